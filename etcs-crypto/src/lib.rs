@@ -1,0 +1,39 @@
+//! The cryptography of Euroradio: typed keys, the 3-key CBC-MAC, session keys and key wrapping.
+//!
+//! A [`Key`] is typed by its purpose. Expanding it for a DES implementation gives an
+//! [`ExpandedKey`], which has only the operations of that purpose.
+//!
+//! ```
+//! use etcs_crypto::{Kmac, Nonce};
+//! # let (octets, ra, rb) = (testkit::example::KMAC, Nonce([1; 8]), Nonce([2; 8]));
+//!
+//! let kmac = Kmac::new(&octets)?;
+//! let session_key = kmac.expand().derive(ra, rb).expand();
+//! let mac = session_key.mac(b"in one piece");
+//!
+//! let mut parts = session_key.start_mac();
+//! parts.update(b"in one");
+//! parts.update(b" piece");
+//! assert_eq!(parts.finish(), mac); // compared in constant time
+//! # Ok::<(), etcs_crypto::KeyDefects>(())
+//! ```
+
+#![no_std]
+#![forbid(unsafe_code)]
+#![deny(clippy::indexing_slicing, clippy::unwrap_used, clippy::expect_used, clippy::panic)]
+
+mod block_cipher;
+mod defects;
+mod derive;
+mod key;
+mod mac;
+pub mod purpose;
+mod wrap;
+
+pub use block_cipher::{DefaultDes, Des};
+pub use cipher;
+pub use defects::KeyDefects;
+pub use derive::Nonce;
+pub use key::{ExpandedKey, KEY_LEN, Key, Kkmc1, Kkmc2, Kmac, Ksmac, Ktrans1, Ktrans2};
+pub use mac::{CbcMac, Mac};
+pub use wrap::WrappedKmac;

@@ -1,0 +1,20 @@
+//! ETCS identities, validity periods and time, and the two shapes that every crate of the stack
+//! shares: [`Encode`] for messages and [`Output`] for state machines.
+
+#![no_std]
+#![forbid(unsafe_code)]
+#![deny(clippy::indexing_slicing, clippy::unwrap_used, clippy::expect_used, clippy::panic)]
+
+mod application;
+mod encode;
+mod id;
+mod output;
+mod time;
+mod validity;
+
+pub use application::{ApplicationType, ApplicationTypes};
+pub use encode::{BufferTooSmall, Encode, Writer};
+pub use id::{EtcsId, EtcsIdType, ExpandedId, ParseIdError};
+pub use output::Output;
+pub use time::{Instant, UtcTime};
+pub use validity::{UtcHour, ValidityError, ValidityPeriod};
