@@ -9,6 +9,7 @@ mod application;
 mod encode;
 mod id;
 mod output;
+pub mod parse;
 mod time;
 mod validity;
 
