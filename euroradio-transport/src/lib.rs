@@ -1,0 +1,15 @@
+//! What lies under the Euroradio safety layer, without I/O or a heap.
+//!
+//! - [`ale`]: packets over a TCP connection (SUBSET-098 chapter 6, SUBSET-037 §8.3).
+//! - [`dns`]: how a train finds an RBC's address and TCP settings.
+//! - [`SafeConnection`]: the safety layer stacked on ALE. Start here if you bring your own sockets.
+
+#![no_std]
+#![forbid(unsafe_code)]
+#![deny(clippy::indexing_slicing, clippy::unwrap_used, clippy::expect_used, clippy::panic)]
+
+pub mod ale;
+pub mod dns;
+mod safe_connection;
+
+pub use safe_connection::{SafeConnection, SafeOutput, SetUpError};

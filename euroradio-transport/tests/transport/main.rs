@@ -1,0 +1,5 @@
+//! ALE, the safety layer on top of it, and the DNS rules.
+
+mod ale;
+mod dns;
+mod safe_connection;
