@@ -16,10 +16,15 @@ pub trait Des: BlockSizeUser<BlockSize = U8> + BlockCipherEncrypt + BlockCipherD
     ///
     /// Override this where a whole chain is cheaper than its blocks one by one.
     fn chain(&self, state: &mut [u8; 8], blocks: &[[u8; 8]]) {
-        for block in blocks {
-            *state = (u64::from_ne_bytes(*state) ^ u64::from_ne_bytes(*block)).to_ne_bytes();
-            self.encrypt_block(state.into());
-        }
+        chain_by_blocks(self, state, blocks);
+    }
+}
+
+/// What [`Des::chain`] does unless it is overridden.
+pub fn chain_by_blocks(des: &impl Des, state: &mut [u8; 8], blocks: &[[u8; 8]]) {
+    for block in blocks {
+        *state = (u64::from_ne_bytes(*state) ^ u64::from_ne_bytes(*block)).to_ne_bytes();
+        des.encrypt_block(state.into());
     }
 }
 

@@ -69,8 +69,9 @@ impl<P: Purpose> Key<P> {
     }
 
     /// The 24 secret octets, for storing or delivering the key.
-    pub fn expose_secret(&self) -> &[u8] {
-        self.parts.as_flattened()
+    pub fn expose_secret(&self) -> &[u8; KEY_LEN] {
+        // The compiler sees that the other case cannot be.
+        self.parts.as_flattened().first_chunk().unwrap_or(&[0; KEY_LEN])
     }
 
     /// Prepares the key for use with the default DES.

@@ -30,7 +30,7 @@ mod mac;
 pub mod purpose;
 mod wrap;
 
-pub use block_cipher::{DefaultDes, Des};
+pub use block_cipher::{DefaultDes, Des, chain_by_blocks};
 pub use cipher;
 pub use defects::KeyDefects;
 pub use derive::Nonce;

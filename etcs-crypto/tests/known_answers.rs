@@ -83,7 +83,7 @@ fn handshake_under_a_key_with_bad_parity() {
     assert_eq!(Kmac::new(&octets), Err(KeyDefects::PARITY));
     let ksmac =
         Kmac::new_unchecked(&octets).expand().derive(Nonce(example::RA), Nonce(example::RB));
-    assert_eq!(ksmac.expose_secret(), hex!("1F9E13F1734F073E A13276615B16029E 581A26ABECA21994"));
+    assert_eq!(ksmac.expose_secret(), &hex!("1F9E13F1734F073E A13276615B16029E 581A26ABECA21994"));
     let raw = Ksmac::new_unchecked(&hex!("1E9E12F0724E073E A03277615A17029F 591A26ABECA31894"));
 
     for key in [ksmac.expand(), raw.expand()] {

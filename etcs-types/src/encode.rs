@@ -90,3 +90,11 @@ impl core::fmt::Debug for Writer<'_> {
         f.debug_struct("Writer").field("len", &self.len).finish_non_exhaustive()
     }
 }
+
+/// Appends UTF-8, and never fails: [`finish`](Writer::finish) tells whether it has fitted.
+impl core::fmt::Write for Writer<'_> {
+    fn write_str(&mut self, text: &str) -> core::fmt::Result {
+        self.put(text.as_bytes());
+        Ok(())
+    }
+}

@@ -69,6 +69,7 @@ fn is_a_row(from: State, step: &Step, seen: &[Seen], to: State) -> bool {
     use State::{Idle, WaitAr, WaitAu3, WaitResponse, WaitTransport};
     let transport_gone = matches!(step, Step::Indicate(2, _));
     let user_releases = matches!(step, Step::Disconnect);
+    #[allow(clippy::match_same_arms, reason = "one row of the table each")]
     match (from, seen, to) {
         (Idle, [TConnect(_)], WaitTransport)
         | (Idle, [TAccept(_)], WaitAu3)

@@ -1,0 +1,116 @@
+//! Explaining the ALE packets of one connection.
+
+use etcs_crypto::Kmac;
+use etcs_types::ExpandedId;
+use euroradio_sl::{Role, sapdu::SaPdu};
+use euroradio_transport::ale::{Class, Kind, LinkFlag, Packet, SequenceNumber};
+
+use super::{
+    record::{Fields, Record},
+    safety,
+};
+
+#[derive(Debug)]
+pub struct Conversation<'k> {
+    safety: safety::Conversation<'k>,
+    class: Class,
+    /// By the sender's role.
+    last: [Option<SequenceNumber>; 2],
+}
+
+impl<'k> Conversation<'k> {
+    pub fn new(kmac: Option<&'k Kmac>) -> Self {
+        Self { safety: safety::Conversation::new(kmac), class: Class::D, last: [None; 2] }
+    }
+
+    /// `sender` is who sent it, if that is known from elsewhere.
+    pub fn explain(&mut self, packet: &Packet<&[u8]>, sender: Option<Role>) -> Record {
+        let sapdu = SaPdu::parse(packet.user_data);
+        let sender = match packet.kind {
+            Kind::Au1 { .. } => Some(Role::Initiator),
+            Kind::Au2 { .. } => Some(Role::Responder),
+            _ => sender.or(sapdu.ok().map(|sapdu| sapdu.sender)),
+        };
+        let mut record = match (&sapdu, packet.kind) {
+            (Ok(sapdu), _) => self.safety.explain(sapdu, sender),
+            (Err(_), Kind::Di) if packet.user_data.is_empty() => Record::new("DI"),
+            (Err(_), Kind::Other(number)) if packet.user_data.is_empty() => {
+                Record::new(class_a_name(number).unwrap_or("UNKNOWN"))
+            }
+            (Err(error), _) => {
+                let mut record = Record::malformed(error);
+                record.fields.octets("sapdu", packet.user_data);
+                record
+            }
+        };
+        let claimed = sapdu.ok().and_then(|sapdu| sapdu.introduction()).map(|(id, _)| id);
+        let header = self.header(&mut record, packet, claimed);
+        record.fields.value("ale", header);
+        if let Some(sender) = sender {
+            self.follow_sequence(&mut record, packet, sender);
+        }
+        record
+    }
+
+    fn header(
+        &mut self,
+        record: &mut Record,
+        packet: &Packet<&[u8]>,
+        claimed: Option<ExpandedId>,
+    ) -> Fields {
+        let mut ale = Fields::default();
+        ale.value("packet_type", packet.kind.packet_type()).value("version", packet.version.0);
+        ale.octets("application", &[packet.application.0]).value("sequence", packet.sequence.0);
+        ale.value("link", packet.link.0);
+        let address = match packet.kind {
+            Kind::Au1 { calling, called, class } => {
+                (self.class, self.last) = (class, [None; 2]);
+                ale.text("calling", calling).text("called", called).value("class", class.0);
+                if class != Class::D {
+                    record.remark("the class of service is not D (03), which a train must use");
+                }
+                Some(calling)
+            }
+            Kind::Au2 { responding } => {
+                ale.text("responding", responding);
+                Some(responding)
+            }
+            Kind::Other(number) if class_a_name(number).is_none() => {
+                record.error = Some(format!("the ALE packet type {number} is not defined"));
+                None
+            }
+            _ => None,
+        };
+        if let (Some(address), Some(claimed)) = (address, claimed)
+            && address != claimed
+        {
+            record
+                .remark(format_args!("the ALE address is {address}, but the SaPDU says {claimed}"));
+        }
+        if packet.link != LinkFlag::NORMAL {
+            record.remark(format_args!("N/R is {}, and must be 1 on a single link", packet.link.0));
+        }
+        ale
+    }
+
+    fn follow_sequence(&mut self, record: &mut Record, packet: &Packet<&[u8]>, sender: Role) {
+        let last = self.last[sender as usize].replace(packet.sequence);
+        if let Some(due) = last.map(SequenceNumber::next)
+            && due != packet.sequence
+            && self.class != Class::A
+        {
+            record.remark(format_args!("TSeqNo is {}, and {} was due", packet.sequence.0, due.0));
+        }
+    }
+}
+
+/// 098 Table 10
+fn class_a_name(packet_type: u8) -> Option<&'static str> {
+    match packet_type {
+        251 => Some("SWITCH_TO_REDUNDANT"),
+        253 => Some("SWITCH_TO_NORMAL"),
+        254 => Some("KEEP_ALIVE_STANDBY"),
+        255 => Some("KEEP_ALIVE_ACTIVE"),
+        _ => None,
+    }
+}

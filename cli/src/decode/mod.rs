@@ -1,0 +1,131 @@
+//! `euroradio decode`.
+
+pub mod ale;
+pub mod record;
+mod safety;
+
+use std::{
+    fs::File,
+    io::{self, BufRead, BufReader, Read},
+    path::PathBuf,
+};
+
+use anyhow::{Context, ensure};
+use etcs_crypto::Kmac;
+use etcs_host::hex_text::{self, Lines};
+use euroradio_transport::ale::{HEADER_LEN, Packet, ParseError, Reassembler};
+use record::{Record, Verdict};
+
+use crate::{key_file, output::say};
+
+/// Explain messages, and judge their MACs
+///
+/// FILE holds binary messages, or hex text with one packet a line. The exit status is 1 if a MAC
+/// is bad or a message is malformed.
+#[derive(Debug, clap::Args)]
+#[command(after_help = "Example:\n  euroradio decode --as ale --kmac-file kmac.hex packets.hex")]
+pub struct Decode {
+    /// What the file holds
+    #[arg(long = "as", value_name = "FORMAT", default_value = "ale")]
+    format: Format,
+    /// A file with the KMAC as 48 hex digits, to check the MACs of a connection
+    #[arg(long, value_name = "FILE")]
+    kmac_file: Option<PathBuf>,
+    /// Print one JSON object a line
+    #[arg(long)]
+    json: bool,
+    /// The file, or - for standard input
+    file: PathBuf,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+enum Format {
+    /// Euroradio over TCP
+    Ale,
+}
+
+impl Decode {
+    pub fn run(self) -> anyhow::Result<()> {
+        let kmac: Option<Kmac> = self.kmac_file.as_deref().map(key_file::any).transpose()?;
+        let unreadable = || format!("cannot read {}", self.file.display());
+        let mut source: Box<dyn Read> = match self.file.to_str() {
+            Some("-") => Box::new(io::stdin()),
+            _ => Box::new(File::open(&self.file).with_context(unreadable)?),
+        };
+        let mut start = Vec::new();
+        source.by_ref().take(HEADER_LEN as u64).read_to_end(&mut start).with_context(unreadable)?;
+        let source = BufReader::new(start.chain(source));
+
+        let mut report = Report { json: self.json, ..Report::default() };
+        let mut conversation = ale::Conversation::new(kmac.as_ref());
+        if is_binary(&start) {
+            packets(source, &mut conversation, &mut |record| report.print(&record))?;
+        } else {
+            for line in Lines::new(source) {
+                match line {
+                    Ok(line) => packets(&line.octets[..], &mut conversation, &mut |mut record| {
+                        record.fields.value("line", line.number);
+                        report.print(&record)
+                    })?,
+                    Err(hex_text::Error::Io(error)) => return Err(error).with_context(unreadable),
+                    Err(error) => report.print(&Record::malformed(error))?,
+                }
+            }
+        }
+        report.finish()
+    }
+}
+
+/// Text has no control characters but line ends and tabs, and zeros only as halves of UTF-16.
+fn is_binary(start: &[u8]) -> bool {
+    let is_packet = start.len() == HEADER_LEN && Packet::parse(start) != Err(ParseError::Checksum);
+    is_packet || start.iter().any(|octet| matches!(octet, 1..=8 | 14..=25))
+}
+
+/// Explains a stream of packets, up to its end or the first lost border.
+fn packets(
+    mut source: impl BufRead,
+    conversation: &mut ale::Conversation<'_>,
+    print: &mut dyn FnMut(Record) -> anyhow::Result<()>,
+) -> anyhow::Result<()> {
+    let mut stream = Reassembler::new(vec![0; 1 << 16])?;
+    while let mut input @ [_, ..] = source.fill_buf()? {
+        let len = input.len();
+        while !input.is_empty() {
+            match stream.push(&mut input) {
+                Ok(Some(frame)) => print(conversation.explain(&frame.packet, None))?,
+                Ok(None) => {}
+                Err(error) => return print(Record::malformed(error)),
+            }
+        }
+        source.consume(len);
+    }
+    if stream.is_inside_packet() { print(Record::malformed(ParseError::Truncated)) } else { Ok(()) }
+}
+
+#[derive(Debug, Default)]
+struct Report {
+    json: bool,
+    messages: u64,
+    bad_macs: u64,
+    malformed: u64,
+}
+
+impl Report {
+    fn print(&mut self, record: &Record) -> anyhow::Result<()> {
+        self.messages += 1;
+        self.bad_macs += u64::from(record.mac == Some(Verdict::Bad));
+        self.malformed += u64::from(record.error.is_some());
+        if self.json { say!("{}", record.to_json()) } else { say!("#{} {record}", self.messages) }
+    }
+
+    fn finish(self) -> anyhow::Result<()> {
+        let Self { messages, bad_macs, malformed, .. } = self;
+        ensure!(messages > 0, "the input holds no message");
+        ensure!(
+            bad_macs + malformed == 0,
+            "of {messages} messages, {bad_macs} have a bad MAC and {malformed} are malformed"
+        );
+        Ok(())
+    }
+}

@@ -1,0 +1,131 @@
+//! What `decode` has to say about one message, and its two printed forms.
+
+use std::fmt::{self, Display};
+
+use serde_json::{Map, Value};
+
+/// The judgement of a MAC.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Verdict {
+    Ok,
+    Bad,
+    Unchecked,
+}
+
+impl Verdict {
+    /// From the result of the check, if one could be made.
+    pub fn of(passed: Option<bool>) -> Self {
+        passed.map_or(Self::Unchecked, |passed| if passed { Self::Ok } else { Self::Bad })
+    }
+
+    pub fn word(self) -> &'static str {
+        match self {
+            Self::Ok => "ok",
+            Self::Bad => "bad",
+            Self::Unchecked => "unchecked",
+        }
+    }
+}
+
+/// Named values, in the order in which they were added.
+#[derive(Clone, Debug, Default)]
+pub struct Fields(Map<String, Value>);
+
+impl Fields {
+    pub fn value(&mut self, name: &str, value: impl Into<Value>) -> &mut Self {
+        self.0.insert(name.into(), value.into());
+        self
+    }
+
+    pub fn text(&mut self, name: &str, value: impl Display) -> &mut Self {
+        self.value(name, value.to_string())
+    }
+
+    pub fn octets(&mut self, name: &str, octets: &[u8]) -> &mut Self {
+        self.value(name, hex::encode_upper(octets))
+    }
+}
+
+impl From<Fields> for Value {
+    fn from(fields: Fields) -> Self {
+        Self::Object(fields.0)
+    }
+}
+
+#[derive(Debug)]
+pub struct Record {
+    /// The standard's name of the message.
+    pub name: String,
+    pub fields: Fields,
+    pub mac: Option<Verdict>,
+    /// Deviations that did not keep us from reading it.
+    pub remarks: Vec<String>,
+    /// Why it cannot be read, or not all of it.
+    pub error: Option<String>,
+}
+
+impl Record {
+    pub fn new(name: impl Display) -> Self {
+        let name = name.to_string();
+        Self { name, fields: Fields::default(), mac: None, remarks: Vec::new(), error: None }
+    }
+
+    pub fn malformed(error: impl Display) -> Self {
+        Self { error: Some(error.to_string()), ..Self::new("MALFORMED") }
+    }
+
+    pub fn remark(&mut self, remark: impl Display) {
+        self.remarks.push(remark.to_string());
+    }
+
+    pub fn to_json(&self) -> Value {
+        let mut all = Fields::default();
+        all.text("type", &self.name).0.extend(self.fields.0.clone());
+        if let Some(mac) = self.mac {
+            all.text("mac", mac.word());
+        }
+        if !self.remarks.is_empty() {
+            all.value("remarks", self.remarks.clone());
+        }
+        if let Some(error) = &self.error {
+            all.text("error", error);
+        }
+        all.into()
+    }
+}
+
+impl Display for Record {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}", self.name)?;
+        if let Some(mac) = self.mac {
+            write!(f, "  MAC {}", mac.word())?;
+        }
+        for (name, value) in &self.fields.0 {
+            let items = match value {
+                Value::Array(items) if items.iter().any(Value::is_object) => items.as_slice(),
+                other => std::slice::from_ref(other),
+            };
+            for item in items {
+                write!(f, "\n  {:<14} {}", name.replace('_', " "), plain(item))?;
+            }
+        }
+        self.remarks.iter().try_for_each(|remark| write!(f, "\n  remark: {remark}"))?;
+        self.error.iter().try_for_each(|error| write!(f, "\n  error: {error}"))
+    }
+}
+
+/// A value on one line, without JSON's punctuation. A peer's text cannot steer the terminal.
+fn plain(value: &Value) -> String {
+    match value {
+        Value::String(text) if text.contains(char::is_control) => text.escape_debug().to_string(),
+        Value::String(text) => text.clone(),
+        Value::Array(items) => items.iter().map(plain).collect::<Vec<_>>().join(" "),
+        Value::Object(fields) => {
+            let pair = |(name, value): (&String, _)| {
+                format!("{} {}", name.replace('_', " "), plain(value))
+            };
+            fields.iter().map(pair).collect::<Vec<_>>().join(", ")
+        }
+        other => other.to_string(),
+    }
+}

@@ -1,0 +1,49 @@
+//! The `euroradio` program.
+
+mod decode;
+mod demo;
+mod key_file;
+mod output;
+mod radio;
+mod signal;
+mod values;
+
+use std::process::ExitCode;
+
+use clap::Parser;
+
+/// ETCS Euroradio: call, answer, decode and manage keys
+///
+/// An ID is 8 hex digits (0193C0F5), or a form such as rbc:591/245 or obu:4711. Results go to
+/// standard output, diagnostics to standard error. Exit status: 0 done, 1 refused or failed
+/// verification, 2 wrong usage.
+#[derive(Debug, Parser)]
+#[command(name = "euroradio", version, max_term_width = 100)]
+enum Command {
+    /// Show the whole story on loopback, with nothing to set up
+    Demo,
+    Listen(radio::Listen),
+    Connect(radio::Connect),
+    Decode(decode::Decode),
+}
+
+impl Command {
+    async fn run(self) -> anyhow::Result<()> {
+        match self {
+            Self::Demo => demo::run().await,
+            Self::Listen(listen) => listen.run().await,
+            Self::Connect(connect) => connect.run().await,
+            Self::Decode(decode) => decode.run(),
+        }
+    }
+}
+
+fn main() -> ExitCode {
+    let command = Command::parse();
+    let diagnostics = output::start_diagnostics();
+    let outcome = tokio::runtime::Runtime::new()
+        .map_err(anyhow::Error::from)
+        .and_then(|runtime| runtime.block_on(command.run()));
+    drop(diagnostics);
+    output::exit_status(outcome)
+}

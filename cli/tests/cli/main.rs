@@ -1,0 +1,5 @@
+//! The program, as its users run it.
+
+mod decode;
+mod radio;
+mod rig;

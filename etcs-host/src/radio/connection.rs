@@ -1,0 +1,177 @@
+//! The user's handle on a safe connection.
+
+use std::{io, net::SocketAddr};
+
+use etcs_types::{ApplicationType, ExpandedId};
+use euroradio_sl::{Reason, Rejection, Rejections, Release, RequestError, TransportReason};
+use euroradio_transport::{SetUpError, ale::Fault};
+
+use super::{
+    ResolveError,
+    driver::{Owner, Peer, Shared, State},
+};
+
+/// Why a call or a request failed.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// A setting is out of range.
+    #[error(transparent)]
+    Settings(#[from] SetUpError),
+    /// DNS gave no address.
+    #[error(transparent)]
+    Resolve(#[from] ResolveError),
+    /// The operating system refused.
+    #[error(transparent)]
+    Io(#[from] io::Error),
+    /// The request was wrong; the connection is as before.
+    #[error(transparent)]
+    Request(#[from] RequestError),
+    /// The connection, or the attempt, is over.
+    #[error("{0}")]
+    Released(Release),
+    /// The peer does not speak ALE as we do.
+    #[error(transparent)]
+    Ale(#[from] Fault),
+    /// The socket closed before all that was sent could be written.
+    #[error("the connection ended before all messages could be written")]
+    Unsent,
+}
+
+/// User data whose MAC has passed.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Message {
+    /// The sender, authenticated.
+    pub peer: ExpandedId,
+    /// 1 to 1023 octets.
+    pub data: Vec<u8>,
+}
+
+/// What happens on a connection that is up.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Event {
+    /// A message has arrived.
+    Message(Message),
+    /// A message was dropped, and the connection stays.
+    Report(Rejection),
+}
+
+/// A safe connection that is up.
+///
+/// One task may send while another receives, and cancelling either loses nothing. Dropping it
+/// starts a normal release; [`close`](Self::close) also waits for the end.
+#[derive(Debug)]
+pub struct Connection {
+    pub(super) shared: Owner,
+    pub(super) peer: Peer,
+    pub(super) address: SocketAddr,
+}
+
+impl Connection {
+    /// Who is at the other end, authenticated.
+    pub fn peer(&self) -> ExpandedId {
+        self.peer.id
+    }
+
+    /// What the connection is for, which nothing authenticates.
+    pub fn application(&self) -> ApplicationType {
+        self.peer.application
+    }
+
+    /// The other end of the socket.
+    pub fn peer_addr(&self) -> SocketAddr {
+        self.address
+    }
+
+    /// Queues a message of 1 to 1023 octets. It waits while the peer is not reading.
+    ///
+    /// # Errors
+    /// If the length is wrong, the message limit is reached, or the connection is over.
+    pub async fn send(&self, data: &[u8]) -> Result<(), Error> {
+        let send = |state: &mut State| state.request(|stack, _| stack.send(data));
+        self.shared.wait(|state| state.has_room().then(|| send(state))).await
+    }
+
+    /// The next message, or `None` after a normal release. Dropped messages are only counted.
+    ///
+    /// # Errors
+    /// If the connection ended in any other way, once all its messages have been fetched.
+    pub async fn recv(&self) -> Result<Option<Message>, Error> {
+        loop {
+            match self.next_event().await? {
+                Some(Event::Message(message)) => return Ok(Some(message)),
+                Some(_) => {}
+                None => return Ok(None),
+            }
+        }
+    }
+
+    /// As [`recv`](Self::recv), but it also tells of each message that was dropped.
+    ///
+    /// # Errors
+    /// As `recv`.
+    pub async fn next_event(&self) -> Result<Option<Event>, Error> {
+        let look = |state: &mut State| match (state.next_event(), state.out.release) {
+            (Some(event), _) => Some(Ok(Some(event))),
+            (None, Some(release)) if !is_normal(release) => Some(Err(failure(state))),
+            (None, release) => (release.is_some() || state.finished).then_some(Ok(None)),
+        };
+        self.shared.wait(look).await
+    }
+
+    /// How the peer, the network or the safety layer ended the connection, if one of them has.
+    pub fn release(&self) -> Option<Release> {
+        self.shared.lock().out.release
+    }
+
+    /// What has been refused on this connection, by cause.
+    pub fn rejections(&self) -> Rejections {
+        *self.shared.lock().stack.safety().rejections()
+    }
+
+    /// Releases normally. See [`close_with`](Self::close_with).
+    ///
+    /// # Errors
+    /// As `close_with`.
+    pub async fn close(&self) -> Result<(), Error> {
+        self.close_with(Reason::NORMAL).await
+    }
+
+    /// Writes what is queued, then a DI with `reason`, and waits for the peer to close, at most
+    /// for ALE's closing time-out.
+    ///
+    /// # Errors
+    /// If something could not be written.
+    pub async fn close_with(&self, reason: Reason) -> Result<(), Error> {
+        self.shared.lock().disconnect(reason);
+        let cut_short = self.shared.wait(|state| state.finished.then_some(state.cut_short)).await;
+        if cut_short { Err(Error::Unsent) } else { Ok(()) }
+    }
+}
+
+fn is_normal(release: Release) -> bool {
+    release.reason().is_normal() || release == Release::Transport(TransportReason::NORMAL)
+}
+
+/// The most telling account of why a connection or a set-up has ended.
+pub(super) fn failure(state: &State) -> Error {
+    let unproven_caller = state.stack.safety().rejections().last().map(Release::Local);
+    match (state.out.release, state.stack.ale().fault()) {
+        (None | Some(Release::Transport(_)), Some(fault)) => Error::Ale(fault),
+        (release, _) => Error::Released(
+            release.or(unproven_caller).unwrap_or(Release::Transport(TransportReason::UNKNOWN)),
+        ),
+    }
+}
+
+/// Waits until the peer has proved who it is.
+pub(super) async fn authenticate(shared: &Shared) -> Result<Peer, Error> {
+    let look = |state: &mut State| match state.out.peer {
+        Some(peer) => Some(Ok(peer)),
+        // Not before the socket has gone, so that a program that ends now has sent its DI.
+        None => state.finished.then(|| Err(failure(state))),
+    };
+    shared.wait(look).await
+}

@@ -1,0 +1,213 @@
+//! Answering many callers at once. Each set-up has its own task, so none waits for another.
+
+use std::{
+    collections::BTreeMap,
+    io,
+    net::SocketAddr,
+    sync::{Arc, Mutex, MutexGuard, PoisonError},
+    time::Duration,
+};
+
+use etcs_types::{ApplicationType, ExpandedId};
+use euroradio_sl::{Cause, Reason, Release};
+use tokio::{
+    net::{TcpListener, TcpStream},
+    sync::mpsc,
+    task::JoinHandle,
+};
+
+use super::{
+    Connection, Endpoint, Error,
+    connection::authenticate,
+    driver::{Owner, Shared, State},
+    tcp,
+};
+use crate::clock;
+
+/// What a listener has seen. The user hears of no caller that fails to prove itself
+/// (092-2 §5.3), so these counts and the `tracing` events are its only trace.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Statistics {
+    /// Callers that proved who they are.
+    pub authenticated: u64,
+    /// Callers that did not, for any reason.
+    pub failed: u64,
+    /// Those of them that newer callers pushed out.
+    pub evicted: u64,
+    /// Those of them that the safety layer refused, by cause.
+    pub refused: std::collections::HashMap<Cause, u64>,
+}
+
+#[derive(Debug, Default)]
+struct Lobby {
+    /// By order of arrival.
+    unproven: BTreeMap<u64, Arc<Shared>>,
+    statistics: Statistics,
+}
+
+impl Lobby {
+    fn evict_oldest(&mut self) {
+        if let Some((_, oldest)) = self.unproven.pop_first() {
+            oldest.lock().abort();
+            self.statistics.evicted += 1;
+        }
+    }
+}
+
+fn lock(lobby: &Mutex<Lobby>) -> MutexGuard<'_, Lobby> {
+    lobby.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// Answers callers. Dropping it closes the port, and leaves accepted connections alone.
+#[derive(Debug)]
+pub struct Listener {
+    address: SocketAddr,
+    callers: tokio::sync::Mutex<mpsc::Receiver<Incoming>>,
+    lobby: Arc<Mutex<Lobby>>,
+    task: JoinHandle<()>,
+}
+
+impl Listener {
+    pub(super) fn start(endpoint: Endpoint, socket: TcpListener) -> io::Result<Self> {
+        let (address, lobby) = (socket.local_addr()?, Arc::default());
+        let (queue, callers) = mpsc::channel(256);
+        let task = tokio::spawn(admit(endpoint, socket, Arc::clone(&lobby), queue));
+        Ok(Self { address, callers: callers.into(), lobby, task })
+    }
+
+    /// The address that was bound.
+    pub fn local_addr(&self) -> SocketAddr {
+        self.address
+    }
+
+    /// Accepts the next caller that proves who it is.
+    ///
+    /// # Errors
+    /// If the runtime is shutting down.
+    pub async fn accept(&self) -> Result<Connection, Error> {
+        loop {
+            // A caller may have left while it was waiting for us.
+            if let Ok(connection) = self.incoming().await?.accept() {
+                return Ok(connection);
+            }
+        }
+    }
+
+    /// The next caller that proves who it is, to accept or to refuse.
+    ///
+    /// # Errors
+    /// If the runtime is shutting down.
+    pub async fn incoming(&self) -> Result<Incoming, Error> {
+        let caller = self.callers.lock().await.recv().await;
+        Ok(caller.ok_or_else(|| io::Error::other("the listener has stopped"))?)
+    }
+
+    /// The counts so far.
+    pub fn statistics(&self) -> Statistics {
+        lock(&self.lobby).statistics.clone()
+    }
+}
+
+impl Drop for Listener {
+    fn drop(&mut self) {
+        self.task.abort();
+        lock(&self.lobby).unproven.values().for_each(|caller| caller.lock().abort());
+    }
+}
+
+/// An authenticated caller that waits for an answer. Dropping it refuses the call.
+#[derive(Debug)]
+pub struct Incoming(Connection);
+
+impl Incoming {
+    /// The caller, authenticated.
+    pub fn peer(&self) -> ExpandedId {
+        self.0.peer()
+    }
+
+    /// What it calls for, which nothing authenticates.
+    pub fn application(&self) -> ApplicationType {
+        self.0.application()
+    }
+
+    /// Takes the call.
+    ///
+    /// # Errors
+    /// If the caller has left, or its deadline has passed.
+    pub fn accept(self) -> Result<Connection, Error> {
+        self.0.shared.lock().request(|stack, cx| stack.accept(cx.now))?;
+        Ok(self.0)
+    }
+
+    /// Refuses the call: a normal release, with a sub-reason of your choice.
+    pub fn refuse(self, sub_reason: u8) {
+        self.0.shared.lock().disconnect(Reason::normal(sub_reason));
+    }
+}
+
+async fn admit(
+    endpoint: Endpoint,
+    socket: TcpListener,
+    lobby: Arc<Mutex<Lobby>>,
+    queue: mpsc::Sender<Incoming>,
+) {
+    let mut failing = false;
+    for ticket in 0.. {
+        match socket.accept().await {
+            Ok((stream, address)) => {
+                failing = false;
+                let Ok(caller) = answer(&endpoint, stream) else { continue };
+                let mut waiting = lock(&lobby);
+                if waiting.unproven.len() >= endpoint.max_unproven {
+                    waiting.evict_oldest();
+                }
+                waiting.unproven.insert(ticket, Arc::clone(&caller.0));
+                tokio::spawn(set_up(caller, ticket, address, Arc::clone(&lobby), queue.clone()));
+            }
+            Err(error) if error.kind() == io::ErrorKind::ConnectionAborted => {}
+            // Most likely there is no file descriptor left.
+            Err(error) => {
+                if !std::mem::replace(&mut failing, true) {
+                    tracing::warn!("cannot take a call: {error}");
+                }
+                lock(&lobby).evict_oldest();
+                tokio::time::sleep(Duration::from_millis(2)).await;
+            }
+        }
+    }
+}
+
+fn answer(endpoint: &Endpoint, stream: TcpStream) -> Result<Owner, Error> {
+    tcp::configure(&(&stream).into(), endpoint.tcp)?;
+    let mut state = State::new(endpoint)?;
+    state.stack.listen(clock::now())?;
+    Ok(Owner(Shared::spawn(state, stream)))
+}
+
+async fn set_up(
+    shared: Owner,
+    ticket: u64,
+    address: SocketAddr,
+    lobby: Arc<Mutex<Lobby>>,
+    queue: mpsc::Sender<Incoming>,
+) {
+    let outcome = authenticate(&shared).await;
+    {
+        let Lobby { unproven, statistics } = &mut *lock(&lobby);
+        unproven.remove(&ticket);
+        *if outcome.is_ok() { &mut statistics.authenticated } else { &mut statistics.failed } += 1;
+        if let Err(Error::Released(Release::Local(rejection))) = outcome {
+            *statistics.refused.entry(rejection.cause).or_default() += 1;
+        }
+    }
+    match outcome {
+        Ok(peer) => tokio::select! {
+            Ok(place) = queue.reserve() => place.send(Incoming(Connection { shared, peer, address })),
+            // Its deadline has come, and the user is not fetching callers.
+            () = shared.wait(|state| state.finished.then_some(())) => {}
+            () = queue.closed() => {}
+        },
+        Err(error) => tracing::info!("the call from {address} failed: {error}"),
+    }
+}

@@ -1,0 +1,5 @@
+//! The host over real loopback sockets and files.
+
+mod hex_text;
+mod radio;
+mod resolver;

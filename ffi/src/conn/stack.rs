@@ -1,0 +1,167 @@
+//! What every kind of connection has behind the one handle type.
+
+use core::ptr::NonNull;
+
+use etcs_types::{ApplicationType, ExpandedId, Instant};
+use euroradio_sl::{Context, Indication, Reason, RequestError, SafetyLayer, TransportReason};
+
+use super::{
+    ER_CONN_BUFFER_LEN, ER_CONN_SIZE, er_conn,
+    mailbox::{Area, Mailbox},
+};
+use crate::{
+    arg,
+    handle::{self, Handle},
+    platform::{AnyDes, Platform, Random},
+    result::{Outcome, er_result, er_result::*},
+};
+
+pub(super) enum Input<'a, 'b> {
+    Connect { called: ExpandedId, application: ApplicationType, data: &'a [u8] },
+    Listen,
+    Accept(&'a [u8]),
+    Send(&'a [u8]),
+    SendHighPriority(&'a [u8]),
+    Disconnect(Reason),
+    DisconnectWith(&'a [u8]),
+    Indication(Indication<'a>),
+    Octets(&'b mut &'a [u8]),
+    Closed(TransportReason),
+    Timeout,
+}
+
+impl<'a> Input<'a, '_> {
+    pub(super) fn connect(called: u32, application: u8, data: &'a [u8]) -> Self {
+        Self::Connect {
+            called: ExpandedId::new(called),
+            application: ApplicationType(application),
+            data,
+        }
+    }
+}
+
+/// The clock, the platform and the mailbox, for one input.
+pub(super) struct Surroundings<'a> {
+    pub(super) now: Instant,
+    platform: Option<&'a Platform>,
+    pub(super) mailbox: &'a mut Mailbox,
+}
+
+impl<'a> Surroundings<'a> {
+    pub(super) fn context(&self) -> Outcome<Context<&'a Platform, Random>> {
+        let keys = self.platform.ok_or(ER_UNSUPPORTED)?;
+        Ok(Context { now: self.now, utc: None, keys, rng: keys.random() })
+    }
+}
+
+/// A trait object, so that the linker drops the kinds whose `init` function is not called.
+pub(super) trait Stack {
+    fn input(&mut self, input: Input<'_, '_>, around: &mut Surroundings<'_>) -> Outcome;
+    fn deadline(&self) -> Option<Instant>;
+    fn safety(&self) -> Option<&SafetyLayer<AnyDes>>;
+    /// The state of the transport, as in `er_status`.
+    fn transport_state(&self) -> u8;
+}
+
+pub(crate) struct Connection {
+    stack: NonNull<dyn Stack>,
+    platform: Option<Platform>,
+    pub(super) mailbox: Mailbox,
+    buffer: Area,
+    /// The latest time that was given.
+    now: Instant,
+}
+
+/// The stack lies behind the connection, in the same handle.
+#[repr(C)]
+struct Layout<S> {
+    connection: Connection,
+    stack: S,
+}
+
+impl Handle for er_conn {
+    type Content = Connection;
+    const MAGIC: u32 = 0xE4A7_0002;
+}
+
+impl Connection {
+    /// `make` gets the half of the buffer that is for what comes in.
+    #[inline]
+    pub(super) unsafe fn init<S: Stack + 'static>(
+        (conn, size): (*mut er_conn, usize),
+        platform: Option<Platform>,
+        (buffer, len): (*mut u8, usize),
+        make: impl FnOnce(Area) -> Outcome<S>,
+    ) -> Outcome {
+        const { assert!(size_of::<u64>() + size_of::<Layout<S>>() <= ER_CONN_SIZE) }
+        const { assert!(align_of::<Layout<S>>() <= align_of::<Self>()) }
+        let buffer = Area(arg::region(buffer, len)?);
+        arg::apart(buffer.0.as_ptr(), handle::storage(conn))?;
+        if len < ER_CONN_BUFFER_LEN {
+            return Err(ER_BUFFER);
+        }
+        let (incoming, outgoing) = buffer.split(len / 2)?;
+        handle::init(conn, size, |place| {
+            let stack = &raw mut (*place.cast::<Layout<S>>().as_ptr()).stack;
+            stack.write(make(incoming)?);
+            let mailbox = Mailbox { outgoing, transmit: None, event: None };
+            let stack = NonNull::new_unchecked(stack);
+            place.write(Self { stack, platform, mailbox, buffer, now: Instant::default() });
+            Ok(())
+        })
+    }
+
+    pub(super) fn stack(&self) -> &dyn Stack {
+        // SAFETY: `init` has put it there, and the handle has not moved.
+        unsafe { self.stack.as_ref() }
+    }
+
+    /// Data to send: it must not lie where its packet is built.
+    pub(super) unsafe fn outgoing<'a>(&self, data: *const u8, len: usize) -> Outcome<&'a [u8]> {
+        arg::apart(arg::region(data, len)?.as_ptr(), self.mailbox.outgoing.0.as_ptr())?;
+        arg::slice(data, len)
+    }
+
+    /// Data that has come in: it must not lie in the buffer at all.
+    pub(super) unsafe fn incoming<'a>(&self, data: *const u8, len: usize) -> Outcome<&'a [u8]> {
+        arg::apart(arg::region(data, len)?.as_ptr(), self.buffer.0.as_ptr())?;
+        arg::slice(data, len)
+    }
+
+    pub(super) fn input(&mut self, now_ms: u64, input: Input<'_, '_>) -> Outcome {
+        let platform = self.platform.as_ref();
+        platform.map_or(Ok(()), Platform::check)?;
+        if self.mailbox.transmit.is_some() || self.mailbox.event.is_some() {
+            return Err(ER_BUSY);
+        }
+        self.now = self.now.max(Instant::from_millis(now_ms));
+        let mut around = Surroundings { now: self.now, platform, mailbox: &mut self.mailbox };
+        // SAFETY: as in `stack`; and we have the handle to ourselves.
+        let outcome = unsafe { self.stack.as_mut() }.input(input, &mut around);
+        platform.map_or(Ok(()), Platform::check).inspect_err(|_| {
+            (self.mailbox.transmit, self.mailbox.event) = (None, None);
+        })?;
+        outcome
+    }
+}
+
+impl Drop for Connection {
+    fn drop(&mut self) {
+        // SAFETY: `init` has put the stack there, and the buffer is ours until now.
+        unsafe {
+            self.stack.drop_in_place();
+            handle::wipe(self.buffer.0);
+        }
+    }
+}
+
+impl From<RequestError> for er_result {
+    fn from(error: RequestError) -> Self {
+        match error {
+            RequestError::Length { .. } => ER_LENGTH,
+            RequestError::MessageLimit => ER_MESSAGE_LIMIT,
+            RequestError::HighPriority => ER_UNSUPPORTED,
+            _ => ER_STATE,
+        }
+    }
+}
