@@ -3,8 +3,8 @@
  *
  * These rules hold for every function; its own comment gives only what is special to it.
  *
- * Memory   The library has no heap and no state of its own. A handle is a struct in your memory,
- *          aligned as uint64_t. Its init function takes sizeof the struct. From then until its
+ * Memory   The library has no heap and no state of its own. A handle is an opaque object in your
+ *          memory. Its init function takes its sizeof. From then until its
  *          release function, which is valid in every state and wipes it, do not move or copy it.
  *          A pointer is used only during the call, unless the comment says otherwise.
  * Structs  Before you pass any other struct, for input or output, set `size` to its sizeof.
@@ -354,12 +354,10 @@ typedef uint32_t er_event_kind;
  * each until it gives ER_NONE; before that, inputs give ER_BUSY. An input that the layers do not
  * have gives ER_UNSUPPORTED. `now_ms` is any clock that never goes back, in milliseconds.
  */
-typedef struct er_conn er_conn;
-
-/**
- * Handle: a key that is ready to compute MACs, and a message in the making.
- */
-typedef struct er_mac er_mac;
+typedef union {
+  uint8_t opaque[ER_CONN_SIZE];
+  uint64_t alignment;
+} er_conn;
 
 /**
  * Something for the layer below.
@@ -612,6 +610,14 @@ typedef struct {
    */
   uint8_t reserved[2];
 } er_status;
+
+/**
+ * Handle: a key that is ready to compute MACs, and a message in the making.
+ */
+typedef union {
+  uint8_t opaque[ER_MAC_SIZE];
+  uint64_t alignment;
+} er_mac;
 
 #ifdef __cplusplus
 extern "C" {

@@ -100,10 +100,10 @@ pub unsafe extern "C" fn er_wipe(memory: *mut core::ffi::c_void, len: usize) -> 
 pub const ER_MAC_SIZE: usize = 640;
 
 /// Handle: a key that is ready to compute MACs, and a message in the making.
-#[derive(Debug)]
 #[repr(C)]
-pub struct er_mac {
-    opaque: [u64; ER_MAC_SIZE / 8],
+pub union er_mac {
+    opaque: [u8; ER_MAC_SIZE],
+    alignment: u64,
 }
 
 pub(crate) struct Authenticator {

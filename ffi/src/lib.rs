@@ -10,6 +10,7 @@
 #![deny(clippy::indexing_slicing, clippy::unwrap_used, clippy::expect_used, clippy::panic)]
 #![allow(unsafe_code, unsafe_op_in_unsafe_fn, clippy::missing_safety_doc, reason = "see above")]
 #![allow(non_camel_case_types, clippy::doc_markdown, reason = "names and comments are C's")]
+#![allow(missing_debug_implementations, reason = "no Rust program sees these types")]
 #![cfg_attr(not(feature = "full"), allow(dead_code, unused_imports, reason = "shared helpers"))]
 
 mod arg;

@@ -34,10 +34,10 @@ pub const ER_UNKNOWN_RBC: u32 = 0x01FF_FFFF;
 /// After each function marked "Input", call er_conn_poll_transmit and then er_conn_poll_event,
 /// each until it gives ER_NONE; before that, inputs give ER_BUSY. An input that the layers do not
 /// have gives ER_UNSUPPORTED. `now_ms` is any clock that never goes back, in milliseconds.
-#[derive(Debug)]
 #[repr(C)]
-pub struct er_conn {
-    opaque: [u64; ER_CONN_SIZE / 8],
+pub union er_conn {
+    opaque: [u8; ER_CONN_SIZE],
+    alignment: u64,
 }
 
 /// Input: calls `called` for the application type `application`, 0x10 for ETCS level 2. Over TCP,
