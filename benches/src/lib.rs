@@ -63,3 +63,16 @@ impl Drop for Server {
         let _ = self.child.wait();
     }
 }
+
+/// The shortest of `runs` runs: the others were disturbed.
+pub fn best_of(
+    runs: usize,
+    mut work: impl FnMut() -> anyhow::Result<Duration>,
+) -> anyhow::Result<Duration> {
+    (0..runs).try_fold(Duration::MAX, |best, _| Ok(best.min(work()?)))
+}
+
+/// Prints how a time grows from the small case to the large one.
+pub fn growth(what: &str, small: Duration, large: Duration) {
+    println!("{what:<28} {small:>12.2?} {large:>12.2?} {:>8.2}", large.div_duration_f64(small));
+}

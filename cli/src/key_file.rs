@@ -4,7 +4,7 @@ use std::path::Path;
 
 use anyhow::{Context, bail};
 use etcs_crypto::{KEY_LEN, Key, KeyDefects, purpose::Purpose};
-use etcs_host::hex_text;
+use etcs_host::{hex_text, seal::SealKey};
 use zeroize::Zeroizing;
 
 /// The `N` octets of a key file.
@@ -15,6 +15,18 @@ pub fn secret<const N: usize>(path: &Path) -> anyhow::Result<Zeroizing<[u8; N]>>
         bail!("a key is never taken as an argument; put it in a file, and give the file's name");
     }
     hex_text::read_secret(path).with_context(|| format!("cannot read the key file {name}"))
+}
+
+/// The key that a store or a database is sealed with.
+pub fn seal(path: &Path) -> anyhow::Result<SealKey> {
+    Ok(SealKey::new(&*secret(path)?))
+}
+
+/// The two halves of a transport key or of a key between KMCs, whatever their defects.
+pub fn pair<P: Purpose, Q: Purpose>(path: &Path) -> anyhow::Result<(Key<P>, Key<Q>)> {
+    let octets = secret::<{ 2 * KEY_LEN }>(path)?;
+    let halves = octets.as_chunks().0;
+    Ok((Key::new_unchecked(&halves[0]), Key::new_unchecked(&halves[1])))
 }
 
 /// A key whatever its defects, which are reported: for looking at others' traffic.

@@ -2,6 +2,7 @@
 
 mod decode;
 mod demo;
+mod entity;
 mod key_file;
 mod output;
 mod radio;
@@ -25,6 +26,8 @@ enum Command {
     Listen(radio::Listen),
     Connect(radio::Connect),
     Decode(decode::Decode),
+    #[command(subcommand)]
+    Entity(entity::Entity),
 }
 
 impl Command {
@@ -34,6 +37,7 @@ impl Command {
             Self::Listen(listen) => listen.run().await,
             Self::Connect(connect) => connect.run().await,
             Self::Decode(decode) => decode.run(),
+            Self::Entity(entity) => entity.run(),
         }
     }
 }

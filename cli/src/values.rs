@@ -2,7 +2,9 @@
 
 use std::{net::IpAddr, time::Duration};
 
-use etcs_types::ApplicationType;
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+use etcs_keystore::Method;
+use etcs_types::{ApplicationType, EtcsIdType, ExpandedId};
 
 /// Seconds, with a fraction if need be.
 pub fn seconds(text: &str) -> Result<Duration, &'static str> {
@@ -10,6 +12,38 @@ pub fn seconds(text: &str) -> Result<Duration, &'static str> {
     seconds
         .and_then(|seconds| Duration::try_from_secs_f64(seconds).ok())
         .ok_or("expected a number of seconds from 0 to 86400, such as 2 or 0.5")
+}
+
+/// The ID of something that can hold KMACs.
+pub fn entity_id(text: &str) -> anyhow::Result<ExpandedId> {
+    let id: ExpandedId = text.parse()?;
+    anyhow::ensure!(
+        id.id_type != EtcsIdType::KMC && !id.is_unknown(),
+        "expected a train, an RBC or an RIU"
+    );
+    Ok(id)
+}
+
+/// The ID of a KMC.
+pub fn kmc_id(text: &str) -> anyhow::Result<ExpandedId> {
+    let id: ExpandedId = text.parse()?;
+    anyhow::ensure!(
+        id.id_type == EtcsIdType::KMC,
+        "the ID of a KMC starts with 05, as in 05000001 or kmc:1"
+    );
+    Ok(id)
+}
+
+pub fn method() -> impl TypedValueParser<Value = Method> {
+    let names = PossibleValuesParser::new([Method::Single, Method::All].map(method_name));
+    names.map(|name| if name == method_name(Method::All) { Method::All } else { Method::Single })
+}
+
+pub fn method_name(method: Method) -> &'static str {
+    match method {
+        Method::Single => "single",
+        Method::All => "all",
+    }
 }
 
 /// Two hex digits.

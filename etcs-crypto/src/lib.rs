@@ -28,7 +28,11 @@ mod derive;
 mod key;
 mod mac;
 pub mod purpose;
+pub mod random;
+mod self_test;
 mod wrap;
+#[cfg(feature = "x931")]
+pub mod x931;
 
 pub use block_cipher::{DefaultDes, Des, chain_by_blocks};
 pub use cipher;
@@ -36,4 +40,5 @@ pub use defects::KeyDefects;
 pub use derive::Nonce;
 pub use key::{ExpandedKey, KEY_LEN, Key, Kkmc1, Kkmc2, Kmac, Ksmac, Ktrans1, Ktrans2};
 pub use mac::{CbcMac, Mac};
+pub use self_test::{SelfTestFailed, self_test};
 pub use wrap::WrappedKmac;

@@ -21,8 +21,12 @@
 
 pub mod blocking;
 pub mod clock;
+pub mod files;
 pub mod hex_text;
+pub mod medium;
 mod radio;
+pub mod seal;
+pub mod store;
 
 pub use radio::{
     Connection, Endpoint, Error, Event, Incoming, Listener, Location, Message, ResolveError,

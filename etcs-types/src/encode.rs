@@ -17,9 +17,7 @@ pub trait Encode {
 
     /// The length of the encoding, in octets.
     fn encoded_len(&self) -> usize {
-        let mut counter = Writer::new(&mut []);
-        self.write(&mut counter);
-        counter.len
+        Writer::count(|out| self.write(out))
     }
 
     /// Encodes into the start of `buffer`, and returns the part that was used.
@@ -65,6 +63,13 @@ impl<'a> Writer<'a> {
         Self { buffer, len: 0 }
     }
 
+    /// How many octets `write` appends.
+    pub fn count(write: impl FnOnce(&mut Writer<'_>)) -> usize {
+        let mut counter = Writer::new(&mut []);
+        write(&mut counter);
+        counter.len
+    }
+
     /// Appends `octets`.
     #[inline]
     pub fn put(&mut self, octets: &[u8]) {
@@ -81,6 +86,18 @@ impl<'a> Writer<'a> {
     /// If it did not fit.
     pub fn finish(self) -> Result<&'a mut [u8], BufferTooSmall> {
         self.buffer.get_mut(..self.len).ok_or(BufferTooSmall { needed: self.len })
+    }
+
+    /// Everything that was appended, followed by what `check` computes from it, such as a MAC.
+    ///
+    /// # Errors
+    /// If it did not fit.
+    pub fn finish_with<const N: usize>(
+        mut self,
+        check: impl FnOnce(&[u8]) -> [u8; N],
+    ) -> Result<&'a mut [u8], BufferTooSmall> {
+        self.put(&self.buffer.get(..self.len).map_or([0; N], check));
+        self.finish()
     }
 }
 

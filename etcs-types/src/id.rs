@@ -166,6 +166,9 @@ pub enum ParseIdError {
     /// The part after the colon is no country and number.
     #[error("the country must be a decimal number from 0 to 1023, and the number from 0 to 16383")]
     CountryAndNumber,
+    /// It is no [`KeyId`](crate::KeyId).
+    #[error("expected the issuer's ID and a decimal serial number, as in 05000001/17")]
+    Key,
 }
 
 impl FromStr for ExpandedId {

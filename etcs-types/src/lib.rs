@@ -6,8 +6,11 @@
 #![deny(clippy::indexing_slicing, clippy::unwrap_used, clippy::expect_used, clippy::panic)]
 
 mod application;
+mod codes;
 mod encode;
 mod id;
+mod key;
+mod list;
 mod output;
 pub mod parse;
 mod time;
@@ -16,6 +19,8 @@ mod validity;
 pub use application::{ApplicationType, ApplicationTypes};
 pub use encode::{BufferTooSmall, Encode, Writer};
 pub use id::{EtcsId, EtcsIdType, ExpandedId, ParseIdError};
+pub use key::{KeyEntry, KeyId, Peers, SerialNumber};
+pub use list::{Item, Iter, List};
 pub use output::Output;
 pub use time::{Instant, UtcTime};
 pub use validity::{UtcHour, ValidityError, ValidityPeriod};

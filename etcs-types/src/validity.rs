@@ -4,6 +4,8 @@ use core::fmt;
 
 use crate::{Encode, UtcTime, Writer};
 
+const DAYS_BEFORE_2000: u32 = 10_957;
+
 /// Why a date or a period is not valid.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
@@ -40,9 +42,31 @@ impl UtcHour {
         exists.then_some(Self { year, month, day, hour }).ok_or(ValidityError::Date)
     }
 
+    /// The hour in which `time` lies.
+    ///
+    /// # Errors
+    /// If that is outside the years 2000 to 2099.
+    pub fn of(time: UtcTime) -> Result<Self, ValidityError> {
+        let hours = u32::try_from(time.unix_seconds() / 3600).map_err(|_| ValidityError::Date)?;
+        let mut days = (hours / 24).checked_sub(DAYS_BEFORE_2000).ok_or(ValidityError::Date)?;
+        for (year, month) in (0..100).flat_map(|year| (1..=12).map(move |month| (year, month))) {
+            let Some(later) = days.checked_sub(days_in(year, month).into()) else {
+                let ([day, ..], [hour, ..]) =
+                    ((days + 1).to_le_bytes(), (hours % 24).to_le_bytes());
+                return Ok(Self { year, month, day, hour });
+            };
+            days = later;
+        }
+        Err(ValidityError::Date)
+    }
+
+    /// Year, month, day and hour, as [`new`](Self::new) takes them.
+    pub const fn parts(self) -> (u16, u8, u8, u8) {
+        (2000 + self.year as u16, self.month, self.day, self.hour)
+    }
+
     /// When this hour begins.
     pub fn time(self) -> UtcTime {
-        const DAYS_BEFORE_2000: u32 = 10_957;
         let year = u32::from(self.year);
         let months: u32 = (1..self.month).map(|month| u32::from(days_in(self.year, month))).sum();
         let leap_days = year.div_ceil(4);
@@ -50,7 +74,11 @@ impl UtcHour {
         UtcTime::from_unix_seconds(u64::from(days * 24 + u32::from(self.hour)) * 3600)
     }
 
-    fn from_bcd(octets: [u8; 4]) -> Result<Self, ValidityError> {
+    /// From hour, day, month and year in BCD.
+    ///
+    /// # Errors
+    /// If there is no such hour.
+    pub fn from_bcd(octets: [u8; 4]) -> Result<Self, ValidityError> {
         if octets.iter().any(|octet| octet >> 4 > 9 || octet & 0xF > 9) {
             return Err(ValidityError::Date);
         }
@@ -58,7 +86,8 @@ impl UtcHour {
         Self::new(2000 + u16::from(year), month, day, hour)
     }
 
-    fn bcd(self) -> [u8; 4] {
+    /// Hour, day, month and year in BCD.
+    pub fn bcd(self) -> [u8; 4] {
         [self.hour, self.day, self.month, self.year].map(|value| ((value / 10) << 4) | (value % 10))
     }
 }
@@ -119,6 +148,13 @@ impl ValidityPeriod {
         Self::new(start, (end != Self::NO_END).then(|| UtcHour::from_bcd(end)).transpose()?)
     }
 
+    /// VALID-PERIOD on the wire.
+    pub fn octets(self) -> [u8; 8] {
+        let halves = [self.start.bcd(), self.end.map_or(Self::NO_END, UtcHour::bcd)];
+        let [start, end] = halves.map(|half| u64::from(u32::from_be_bytes(half)));
+        (start << 32 | end).to_be_bytes()
+    }
+
     /// The first hour of validity.
     pub const fn start(self) -> UtcHour {
         self.start
@@ -133,12 +169,16 @@ impl ValidityPeriod {
     pub fn contains(self, time: UtcTime) -> bool {
         self.start.time() <= time && self.end.is_none_or(|end| time < end.time())
     }
+
+    /// Whether some hour lies in both periods.
+    pub fn overlaps(self, other: Self) -> bool {
+        self.end.is_none_or(|end| other.start < end) && other.end.is_none_or(|end| self.start < end)
+    }
 }
 
 impl Encode for ValidityPeriod {
     fn write(&self, out: &mut Writer<'_>) {
-        out.put(&self.start.bcd());
-        out.put(&self.end.map_or(Self::NO_END, UtcHour::bcd));
+        out.put(&self.octets());
     }
 }
 

@@ -121,3 +121,19 @@ proptest! {
         prop_assert_eq!(id.to_string().parse(), Ok(id));
     }
 }
+
+#[test]
+fn every_day_of_the_century_is_found_from_its_time() {
+    let first = UtcHour::new(2000, 1, 1, 23).unwrap().time().unix_seconds();
+    for seconds in (0..36_525).step_by(7).map(|day| first + day * 86_400) {
+        let hour = UtcHour::of(UtcTime::from_unix_seconds(seconds + 3599)).unwrap();
+        assert_eq!(hour.time().unix_seconds(), seconds);
+    }
+    assert_eq!(
+        UtcHour::of(UtcTime::from_unix_seconds(1_709_211_600)).unwrap().parts(),
+        (2024, 2, 29, 13)
+    );
+    for outside in [946_684_799, 4_102_444_800, u64::MAX] {
+        assert!(UtcHour::of(UtcTime::from_unix_seconds(outside)).is_err());
+    }
+}

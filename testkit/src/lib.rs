@@ -2,6 +2,8 @@
 
 #![allow(clippy::missing_panics_doc, reason = "a test fails by panicking")]
 
+pub mod keys;
+
 use std::{collections::VecDeque, io::Write, path::PathBuf};
 
 use etcs_types::Encode;

@@ -3,6 +3,7 @@
 pub mod ale;
 pub mod record;
 mod safety;
+mod subset114;
 
 use std::{
     fs::File,
@@ -15,6 +16,7 @@ use etcs_crypto::Kmac;
 use etcs_host::hex_text::{self, Lines};
 use euroradio_transport::ale::{HEADER_LEN, Packet, ParseError, Reassembler};
 use record::{Record, Verdict};
+use zeroize::Zeroizing;
 
 use crate::{key_file, output::say};
 
@@ -31,6 +33,12 @@ pub struct Decode {
     /// A file with the KMAC as 48 hex digits, to check the MACs of a connection
     #[arg(long, value_name = "FILE")]
     kmac_file: Option<PathBuf>,
+    /// A file with the transport key as 96 hex digits, to check the MACs of SUBSET-114
+    #[arg(long, value_name = "FILE")]
+    ktrans_file: Option<PathBuf>,
+    /// Show the values of keys, which are hidden otherwise
+    #[arg(long)]
+    show_keys: bool,
     /// Print one JSON object a line
     #[arg(long)]
     json: bool,
@@ -42,11 +50,25 @@ pub struct Decode {
 enum Format {
     /// Euroradio over TCP
     Ale,
+    /// Off-line key management, between a KMC and an entity
+    Subset114,
 }
+
+/// The longest binary file of key-management messages, in octets.
+const MAX_MESSAGES_LEN: usize = etcs_host::medium::MAX_REQUEST_LEN;
+
+type Print<'a> = &'a mut dyn FnMut(Record) -> anyhow::Result<()>;
 
 impl Decode {
     pub fn run(self) -> anyhow::Result<()> {
         let kmac: Option<Kmac> = self.kmac_file.as_deref().map(key_file::any).transpose()?;
+        let mut explainer = match self.format {
+            Format::Ale => Explainer::Ale(ale::Conversation::new(kmac.as_ref())),
+            Format::Subset114 => {
+                let ktrans = self.ktrans_file.as_deref().map(key_file::pair).transpose()?;
+                Explainer::Subset114(subset114::Decoder { ktrans, show_keys: self.show_keys })
+            }
+        };
         let unreadable = || format!("cannot read {}", self.file.display());
         let mut source: Box<dyn Read> = match self.file.to_str() {
             Some("-") => Box::new(io::stdin()),
@@ -57,36 +79,59 @@ impl Decode {
         let source = BufReader::new(start.chain(source));
 
         let mut report = Report { json: self.json, ..Report::default() };
-        let mut conversation = ale::Conversation::new(kmac.as_ref());
         if is_binary(&start) {
-            packets(source, &mut conversation, &mut |record| report.print(&record))?;
-        } else {
-            for line in Lines::new(source) {
-                match line {
-                    Ok(line) => packets(&line.octets[..], &mut conversation, &mut |mut record| {
-                        record.fields.value("line", line.number);
-                        report.print(&record)
-                    })?,
-                    Err(hex_text::Error::Io(error)) => return Err(error).with_context(unreadable),
-                    Err(error) => report.print(&Record::malformed(error))?,
-                }
+            explainer.explain(source, &mut |record| report.print(&record))?;
+            return report.finish();
+        }
+        for line in Lines::new(source) {
+            match line {
+                Ok(line) => explainer.explain(&line.octets[..], &mut |mut record| {
+                    record.fields.value("line", line.number);
+                    report.print(&record)
+                })?,
+                Err(hex_text::Error::Io(error)) => return Err(error).with_context(unreadable),
+                Err(error) => report.print(&Record::malformed(error))?,
             }
         }
         report.finish()
     }
 }
 
+enum Explainer<'k> {
+    Ale(ale::Conversation<'k>),
+    Subset114(subset114::Decoder),
+}
+
+impl Explainer<'_> {
+    /// Explains a binary file, or one line of hex.
+    fn explain(&mut self, source: impl BufRead, print: Print<'_>) -> anyhow::Result<()> {
+        match self {
+            Self::Ale(conversation) => packets(source, conversation, print),
+            Self::Subset114(decoder) => print(decoder.explain(&whole(source)?)),
+        }
+    }
+}
+
+fn whole(source: impl Read) -> anyhow::Result<Zeroizing<Vec<u8>>> {
+    let mut octets = Zeroizing::new(Vec::new());
+    source.take(MAX_MESSAGES_LEN as u64 + 1).read_to_end(&mut octets)?;
+    ensure!(octets.len() <= MAX_MESSAGES_LEN, "the input has more than {MAX_MESSAGES_LEN} octets");
+    Ok(octets)
+}
+
 /// Text has no control characters but line ends and tabs, and zeros only as halves of UTF-16.
 fn is_binary(start: &[u8]) -> bool {
     let is_packet = start.len() == HEADER_LEN && Packet::parse(start) != Err(ParseError::Checksum);
-    is_packet || start.iter().any(|octet| matches!(octet, 1..=8 | 14..=25))
+    is_packet
+        || start.starts_with(&[0, 0])
+        || start.iter().any(|octet| matches!(octet, 1..=8 | 14..=25))
 }
 
 /// Explains a stream of packets, up to its end or the first lost border.
 fn packets(
     mut source: impl BufRead,
     conversation: &mut ale::Conversation<'_>,
-    print: &mut dyn FnMut(Record) -> anyhow::Result<()>,
+    print: Print<'_>,
 ) -> anyhow::Result<()> {
     let mut stream = Reassembler::new(vec![0; 1 << 16])?;
     while let mut input @ [_, ..] = source.fill_buf()? {

@@ -2,6 +2,8 @@
 
 use std::fmt::{self, Display};
 
+use etcs_crypto::{Key, purpose::Purpose};
+use etcs_types::{KeyEntry, KeyId, Peers, ValidityPeriod};
 use serde_json::{Map, Value};
 
 /// The judgement of a MAC.
@@ -43,6 +45,33 @@ impl Fields {
 
     pub fn octets(&mut self, name: &str, octets: &[u8]) -> &mut Self {
         self.value(name, hex::encode_upper(octets))
+    }
+
+    /// The value only if it is to be shown; otherwise just whether it has defects.
+    pub fn key<P: Purpose>(&mut self, name: &str, key: &Key<P>, show: bool) -> &mut Self {
+        match key.defects() {
+            _ if show => self.octets(name, key.expose_secret()),
+            defects if defects.is_empty() => self.text(name, "hidden"),
+            defects => self.text(name, format_args!("hidden; {defects}")),
+        }
+    }
+
+    pub fn ids(&mut self, name: &str, ids: Peers<'_>) -> &mut Self {
+        self.value(name, ids.iter().map(|id| id.to_string()).collect::<Vec<_>>())
+    }
+
+    pub fn period(&mut self, period: ValidityPeriod) -> &mut Self {
+        self.text("from", period.start()).value("until", period.end().map(|end| end.to_string()))
+    }
+
+    pub fn key_id(&mut self, id: KeyId) -> &mut Self {
+        self.text("issuer", id.issuer).value("serial", id.serial.0)
+    }
+
+    pub fn of_key(entry: &KeyEntry<'_>) -> Self {
+        let mut fields = Self::default();
+        fields.key_id(entry.id).period(entry.validity).ids("peers", entry.peers);
+        fields
     }
 }
 
@@ -126,6 +155,7 @@ fn plain(value: &Value) -> String {
             };
             fields.iter().map(pair).collect::<Vec<_>>().join(", ")
         }
+        Value::Null => "-".into(),
         other => other.to_string(),
     }
 }

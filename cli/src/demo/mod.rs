@@ -1,21 +1,20 @@
 //! `euroradio demo`. Every step is real, and the demo fails if one does not go as it says.
 
+mod offline;
 mod radio;
 
-use etcs_crypto::Kmac;
-use etcs_host::Endpoint;
+use etcs_host::{Endpoint, store::Follower};
 use etcs_types::ExpandedId;
-use zeroize::Zeroizing;
 
-use crate::output::say;
-
+const KMC: ExpandedId = ExpandedId::new(0x0500_0001);
 const TRAIN: ExpandedId = ExpandedId::new(0x0200_1267);
 const RBC: ExpandedId = ExpandedId::new(0x0193_C0F5);
 
 pub async fn run() -> anyhow::Result<()> {
-    say!("Train {TRAIN} and RBC {RBC} share a fresh random KMAC.")?;
-    let mut octets = Zeroizing::new([0; 24]);
-    getrandom::fill(&mut *octets)?;
-    let kmac = Kmac::new_unchecked(&octets);
-    radio::converse(&Endpoint::new(TRAIN, kmac.clone()), &Endpoint::new(RBC, kmac)).await
+    let folder = tempfile::tempdir()?;
+    offline::deliver(folder.path())?;
+    let endpoint = |id: ExpandedId| {
+        Follower::new(&folder.path().join(id.to_string()), None).map(|keys| Endpoint::new(id, keys))
+    };
+    radio::converse(&endpoint(TRAIN)?, &endpoint(RBC)?).await
 }

@@ -3,3 +3,4 @@
 mod hex_text;
 mod radio;
 mod resolver;
+mod store;

@@ -1,0 +1,7 @@
+//! The key module, driven as its KMC and its safety layer drive it.
+
+mod model;
+mod module;
+mod offline;
+mod power;
+mod rig;
