@@ -24,6 +24,7 @@ pub mod clock;
 pub mod files;
 pub mod hex_text;
 pub mod medium;
+pub mod online;
 mod radio;
 pub mod seal;
 pub mod store;

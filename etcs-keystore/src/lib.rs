@@ -31,6 +31,7 @@ mod image;
 mod index;
 mod module;
 mod offline;
+mod online;
 mod storage;
 mod table;
 mod user;

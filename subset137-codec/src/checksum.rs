@@ -44,3 +44,34 @@ impl fmt::Display for Checksum {
         write!(f, "{:032X}", u128::from_be_bytes(self.0))
     }
 }
+
+/// Where the 16 octets of a checksum lie in their field of 20. The standard does not say.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Padding {
+    /// Zeros first, as for any big-endian number.
+    #[default]
+    Leading,
+    /// Zeros last.
+    Trailing,
+}
+
+/// The CHECKSUM field (137 §5.3.17).
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct ChecksumField(pub [u8; 20]);
+
+impl ChecksumField {
+    /// The field that holds `checksum`.
+    pub fn new(checksum: Checksum, padding: Padding) -> Self {
+        let mut field = [0; 20];
+        let start = if padding == Padding::Leading { 4 } else { 0 };
+        field.iter_mut().skip(start).zip(checksum.0).for_each(|(slot, octet)| *slot = octet);
+        Self(field)
+    }
+
+    /// Whether it holds `checksum`, with either padding.
+    pub fn matches(self, checksum: Checksum) -> bool {
+        [Padding::Leading, Padding::Trailing]
+            .map(|padding| Self::new(checksum, padding))
+            .contains(&self)
+    }
+}

@@ -4,6 +4,7 @@ pub mod ale;
 pub mod record;
 mod safety;
 mod subset114;
+mod subset137;
 
 use std::{
     fs::File,
@@ -52,6 +53,8 @@ enum Format {
     Ale,
     /// Off-line key management, between a KMC and an entity
     Subset114,
+    /// On-line key management, as it is inside TLS
+    Subset137,
 }
 
 /// The longest binary file of key-management messages, in octets.
@@ -64,6 +67,7 @@ impl Decode {
         let kmac: Option<Kmac> = self.kmac_file.as_deref().map(key_file::any).transpose()?;
         let mut explainer = match self.format {
             Format::Ale => Explainer::Ale(ale::Conversation::new(kmac.as_ref())),
+            Format::Subset137 => Explainer::Subset137 { show_keys: self.show_keys },
             Format::Subset114 => {
                 let ktrans = self.ktrans_file.as_deref().map(key_file::pair).transpose()?;
                 Explainer::Subset114(subset114::Decoder { ktrans, show_keys: self.show_keys })
@@ -100,6 +104,7 @@ impl Decode {
 enum Explainer<'k> {
     Ale(ale::Conversation<'k>),
     Subset114(subset114::Decoder),
+    Subset137 { show_keys: bool },
 }
 
 impl Explainer<'_> {
@@ -107,6 +112,9 @@ impl Explainer<'_> {
     fn explain(&mut self, source: impl BufRead, print: Print<'_>) -> anyhow::Result<()> {
         match self {
             Self::Ale(conversation) => packets(source, conversation, print),
+            Self::Subset137 { show_keys } => {
+                subset137::explain(&whole(source)?, *show_keys).try_for_each(print)
+            }
             Self::Subset114(decoder) => print(decoder.explain(&whole(source)?)),
         }
     }

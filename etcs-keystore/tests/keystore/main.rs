@@ -3,5 +3,6 @@
 mod model;
 mod module;
 mod offline;
+mod online;
 mod power;
 mod rig;

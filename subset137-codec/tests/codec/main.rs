@@ -1,0 +1,4 @@
+//! Messages and sessions against literal octets.
+
+mod messages;
+mod session;
