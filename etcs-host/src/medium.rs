@@ -61,6 +61,30 @@ impl Medium {
         Ok(found.into_values().collect())
     }
 
+    /// Prepares a run through the requests to the entity of `store`.
+    ///
+    /// A request that has its answer is passed over, unless the store is new. One that could not
+    /// be verified is tried again, unless a later one has been carried out since.
+    ///
+    /// # Errors
+    /// If the medium cannot be read.
+    pub fn apply<'s>(&self, store: &'s mut Store) -> Result<Run<'s>, FileError> {
+        let (status, mut steps, mut overtaken) = (store.status(), Vec::new(), false);
+        for transaction in self.transactions(Some(status.config.local))?.into_iter().rev() {
+            let result = transaction.earlier_result()?;
+            overtaken |= result.is_some_and(is_final);
+            // Only a transport key that waits for consent gets `OTHER`, and its place does not matter.
+            let stands = result.filter(|&result| overtaken && result != ResultCode::OTHER);
+            steps.extend(
+                transaction.file(FileKind::Request).is_some().then_some((transaction, stands)),
+            );
+        }
+        steps.reverse();
+        let again =
+            status.keys == 0 && status.transport_key.is_none() && status.expected_sequence.0 == 1;
+        Ok(Run { store, steps: steps.into_iter(), consent: Consent::Routine, again })
+    }
+
     /// Writes a request into the folder of `entity`, making both folders if need be.
     ///
     /// # Errors
@@ -117,30 +141,18 @@ impl Transaction {
         self.files[kind as usize].as_deref()
     }
 
-    /// Carries out the request, if there is one, and writes the answer beside it.
-    ///
-    /// Stop at the first error: the store remembers only its last answer, and a second run writes
-    /// that one and goes on.
-    ///
-    /// # Errors
-    /// If the medium or the store fails.
-    pub fn apply(
+    fn carry_out(
         &self,
+        request: &[u8],
         store: &mut Store,
         consent: Consent,
-    ) -> Result<Option<(MessageType, Outcome)>, store::Error> {
-        let Some(path) = self.file(FileKind::Request) else { return Ok(None) };
-        let request = files::read_up_to(path, MAX_REQUEST_LEN)?;
-        let (header, message_type) = Header::inspect_unauthenticated(&request);
-        if let Some(result) = self.earlier_result(&header)? {
-            return Ok(Some((message_type, Outcome::AnsweredBefore(result))));
-        }
+    ) -> Result<Answer, store::Error> {
         // So that a read-only medium is noticed before anything has changed.
         tempfile::tempfile_in(&self.folder).map_err(FileError::of("write to", &self.folder))?;
-        let answer = store.officer().apply(&request, consent);
+        let answer = store.officer().apply(request, consent);
         let answer = answer.map_err(|error| store::Error::of(store, error))?;
         self.write(FileKind::Response, &answer)?;
-        Ok(Some((message_type, Outcome::Answered(answer))))
+        Ok(answer)
     }
 
     /// Writes the notice of reception beside the request, if there is one.
@@ -157,32 +169,70 @@ impl Transaction {
         files::write_public(self.file(kind).unwrap_or(&named), answer.octets())
     }
 
-    /// The result of an earlier run, if the request was carried out or refused for good.
-    fn earlier_result(&self, request: &Header) -> Result<Option<ResultCode>, FileError> {
-        use ResultCode as R;
-        /// The request was not looked into, and may do better now.
-        const OPEN: [R; 10] = [
-            R::RECEIVED,
-            R::MAC,
-            R::MAC_ALGORITHM,
-            R::NO_TRANSPORT_KEY,
-            R::LENGTH,
-            R::NOT_HOME_KMC,
-            R::WRONG_ENTITY,
-            R::STORE_UNRECOVERABLE,
-            R::VERSION,
-            R::OTHER,
-        ];
-        let Some(path) = self.file(FileKind::Response) else { return Ok(None) };
-        let response = files::read_up_to(path, MAX_NOTIFICATION_LEN)?;
+    /// The result in the answer that lies beside the request.
+    fn earlier_result(&self) -> Result<Option<ResultCode>, FileError> {
+        let (Some(request), Some(response)) =
+            (self.file(FileKind::Request), self.file(FileKind::Response))
+        else {
+            return Ok(None);
+        };
+        let (request, _) = Header::inspect_unauthenticated(&files::read_up_to(request, 64)?);
+        let response = files::read_up_to(response, MAX_NOTIFICATION_LEN)?;
+        // Its MAC would prove nothing: whoever can forge it can also take the request away.
         Ok(match Unverified::parse(&response).and_then(|it| it.inspect_unauthenticated()) {
             Ok(Message { header, body: Body::ResponseNotif(notification) })
-                if (header.transaction, header.sequence)
-                    == (request.transaction, request.sequence) =>
+                if (header.sender, header.transaction, header.sequence)
+                    == (self.entity, request.transaction, request.sequence) =>
             {
-                Some(notification.result).filter(|result| !OPEN.contains(result))
+                Some(notification.result)
             }
             _ => None,
         })
+    }
+}
+
+/// Whether the request was looked into, and carried out or refused for good.
+fn is_final(result: ResultCode) -> bool {
+    matches!(result.0, 0 | 5..=12 | 16)
+}
+
+/// One run through an entity's requests: an iterator that carries out each and writes its answer.
+///
+/// It ends at the first error. The store remembers its last answer, so a second run writes that
+/// one and goes on.
+#[derive(Debug)]
+pub struct Run<'s> {
+    store: &'s mut Store,
+    /// With the result that stands, if it is not to be carried out again.
+    steps: std::vec::IntoIter<(Transaction, Option<ResultCode>)>,
+    /// What the operator allows. Default: routine.
+    pub consent: Consent,
+    /// Pay no heed to answers that are there already, as for the second of two redundant modules.
+    pub again: bool,
+}
+
+impl Iterator for Run<'_> {
+    type Item = Result<(Transaction, MessageType, Outcome), store::Error>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        let (transaction, stands) = self.steps.next()?;
+        let path = transaction.file(FileKind::Request)?;
+        let step = files::read_up_to(path, MAX_REQUEST_LEN).map_err(store::Error::from).and_then(
+            |request| {
+                let outcome = match stands.filter(|_| !self.again) {
+                    Some(result) => Outcome::AnsweredBefore(result),
+                    None => Outcome::Answered(transaction.carry_out(
+                        &request,
+                        self.store,
+                        self.consent,
+                    )?),
+                };
+                Ok((transaction.clone(), Header::inspect_unauthenticated(&request).1, outcome))
+            },
+        );
+        if step.is_err() {
+            self.steps = Vec::new().into_iter();
+        }
+        Some(step)
     }
 }

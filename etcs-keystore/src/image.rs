@@ -245,6 +245,14 @@ impl Image {
             }
             (unit, meta) = (end, Some(frame.meta));
         }
+        // A power cut leaves no mark behind a blank one; a sector that has lost its content does.
+        let mut content = Zeroizing::new([[0; UNIT_LEN]]);
+        for later in unit..storage.bank_units() {
+            storage.read(self.bank, later, &mut *content)?;
+            if *content == [MARK] {
+                return Err(Error::Damaged);
+            }
+        }
         table.reindex()?;
         table.unsaved = Unsaved::From(table.view().records.len());
         meta.ok_or(Error::Damaged)

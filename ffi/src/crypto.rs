@@ -1,5 +1,7 @@
 //! Keys and the MAC.
 
+use core::marker::PhantomPinned;
+
 use etcs_crypto::{CbcMac, Key, Kmac, Ksmac, Ktrans2, Mac, Nonce, WrappedKmac, purpose::Purpose};
 
 use crate::{
@@ -110,6 +112,7 @@ pub(crate) struct Authenticator {
     /// Borrows `key`, and so is dropped first.
     message: Option<CbcMac<'static>>,
     key: etcs_crypto::ExpandedKey<etcs_crypto::purpose::Session>,
+    _pinned: PhantomPinned,
 }
 
 impl Handle for er_mac {
@@ -131,7 +134,7 @@ pub unsafe extern "C" fn er_mac_init(mac: *mut er_mac, size: usize, key: *const 
     run(|| {
         let key: Ksmac = key_at(key)?;
         handle::init(mac, size, |place| {
-            place.write(Authenticator { message: None, key: key.expand() });
+            place.write(Authenticator { message: None, key: key.expand(), _pinned: PhantomPinned });
             Ok(())
         })
     })

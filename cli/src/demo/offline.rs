@@ -9,7 +9,7 @@ use etcs_host::{
     medium::{Medium, Outcome},
     store,
 };
-use etcs_keystore::{Config, Consent};
+use etcs_keystore::Config;
 use etcs_types::{KeyEntry, KeyId, SerialNumber, UtcHour, ValidityPeriod};
 use subset114_codec::{names::FileStem, *};
 
@@ -62,9 +62,9 @@ pub fn deliver(folder: &Path) -> anyhow::Result<()> {
         }
         let mut store =
             store::create(&folder.join(entity.to_string()), Config::new(entity, KMC), 1000, None)?;
-        for transaction in medium.transactions(Some(entity))? {
-            match transaction.apply(&mut store, Consent::Routine)? {
-                Some((request, Outcome::Answered(answer)))
+        for step in medium.apply(&mut store)? {
+            match step? {
+                (transaction, request, Outcome::Answered(answer))
                     if answer.result == ResultCode::PROCESSED =>
                 {
                     say!("  {entity}/{}.req  {request:<22}  {}", transaction.stem, answer.result)?;

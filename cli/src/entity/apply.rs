@@ -19,6 +19,7 @@ use crate::output::say;
 /// A request that has its answer is not carried out again. The exit status is 1 if one is refused.
 #[derive(Debug, clap::Args)]
 #[command(after_help = "Example:\n  euroradio entity apply --store train.keys /media/stick")]
+#[allow(clippy::struct_excessive_bools, reason = "flags")]
 pub struct Apply {
     #[command(flatten)]
     store: StoreOptions,
@@ -26,6 +27,9 @@ pub struct Apply {
     /// medium
     #[arg(long)]
     replace_transport_key: bool,
+    /// Carry out requests even if they have an answer, as for a second, redundant store
+    #[arg(long)]
+    again: bool,
     /// Also write a notice of reception, an .rxd file, for each request
     #[arg(long)]
     receipts: bool,
@@ -41,7 +45,8 @@ impl Apply {
         const UNFINISHED: &str = "stopped; run this again to complete the work";
         let mut store = self.store.with(store::open)?;
         let local = store.status().config.local;
-        let mut transactions = Medium::new(&self.medium).transactions(Some(local))?;
+        let medium = Medium::new(&self.medium);
+        let mut transactions = medium.transactions(Some(local))?;
         transactions.retain(|it| it.file(FileKind::Request).is_some());
         if transactions.is_empty() {
             info!("nothing to do: {} has no folder {local} with .req files", self.medium.display());
@@ -56,26 +61,22 @@ impl Apply {
             return say!("{} requests acknowledged", transactions.len());
         }
 
-        let consent = if self.replace_transport_key {
-            Consent::ReplaceTransportKey
-        } else {
-            Consent::Routine
-        };
+        let mut run = medium.apply(&mut store)?;
+        run.again |= self.again;
+        if self.replace_transport_key {
+            run.consent = Consent::ReplaceTransportKey;
+        }
         let (mut refused, mut needs_consent) = (0, false);
-        for transaction in &transactions {
-            let Some((request, outcome)) =
-                transaction.apply(&mut store, consent).context(UNFINISHED)?
-            else {
-                continue;
-            };
+        for step in run {
+            let (transaction, request, outcome) = step.context(UNFINISHED)?;
             let (result, note) = match outcome {
                 Outcome::AnsweredBefore(result) => (result, "; answered before"),
                 Outcome::Answered(answer) => {
-                    refused += usize::from(answer.result != ResultCode::PROCESSED);
                     needs_consent |= answer.needs_consent;
                     (answer.result, if answer.out_of_sequence { "; out of sequence" } else { "" })
                 }
             };
+            refused += usize::from(result != ResultCode::PROCESSED);
             say!(
                 "{}.req  {request:<26}  {:>3} {result}{note}",
                 transaction.stem.escape_debug(),

@@ -4,6 +4,7 @@ use std::{pin::pin, sync::Arc};
 
 use etcs_host::{Connection, Error, Event, Message};
 use etcs_types::ApplicationType;
+use euroradio_sl::RequestError;
 use euroradio_transport::ale;
 use tokio::{
     sync::{mpsc, watch},
@@ -102,13 +103,16 @@ impl Service {
         if !self.quiet {
             info!("{peer} connected from {}", connection.peer_addr());
         }
-        tokio::select! {
-            outcome = self.converse(&connection) => match (outcome, connection.release()) {
-                (Err(error), _) => info!("{peer}: {error}"),
-                (Ok(()), Some(release)) if !self.quiet => info!("{peer}: {release}"),
-                (Ok(()), _) => {}
-            },
-            _ = stopping.changed() => {}
+        let mut conversation = pin!(self.converse(&connection));
+        let outcome = tokio::select! {
+            outcome = &mut conversation => outcome,
+            // What has arrived by now is still printed.
+            _ = stopping.changed() => tokio::join!(connection.close(), conversation).1,
+        };
+        match (outcome, connection.release()) {
+            (Err(error), _) => info!("{peer}: {error}"),
+            (Ok(()), Some(release)) if !self.quiet => info!("{peer}: {release}"),
+            (Ok(()), _) => {}
         }
         let _ = connection.close().await;
     }
@@ -123,7 +127,10 @@ impl Service {
                         let _ = self.messages.send(message).await;
                     }
                     // After a release, messages that came before it are still to be printed.
-                    if !matches!(echoed, Err(Error::Released(_))) {
+                    if !matches!(
+                        echoed,
+                        Err(Error::Released(_) | Error::Request(RequestError::State))
+                    ) {
                         echoed?;
                     }
                 }

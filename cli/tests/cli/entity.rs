@@ -192,3 +192,20 @@ fn decode_explains_requests_and_hides_keys() {
         "bad"
     );
 }
+
+#[test]
+fn a_request_that_was_overtaken_stays_refused_and_a_new_store_starts_afresh() {
+    let desk = Desk::new();
+    let mut kmc = entity(&desk, TRAIN);
+    desk.write(
+        &name(&kmc, 0, "req"),
+        kmc.sign(Body::DeleteAllKeys(subset114_codec::KeyTypes::Kmac)),
+    );
+    put(&desk, &mut kmc, |kmc| kmc.add(entry(1, &[id(RBC)])));
+    desk.run(&format!("entity init --store new --id {TRAIN} --home-kmc kmc:1")).ok();
+    for store in ["02001267.keys", "02001267.keys", "new"] {
+        desk.run(&format!("entity apply --store {store} m"))
+            .fails(1, "1 of 3 requests were refused");
+        assert_eq!(desk.run(&format!("entity list --json --store {store}")).json().len(), 1);
+    }
+}

@@ -34,7 +34,7 @@ pub enum Error {
     #[error(transparent)]
     Ale(#[from] Fault),
     /// The socket closed before all that was sent could be written.
-    #[error("the connection ended before all messages could be written")]
+    #[error("the connection ended before the peer had taken all messages")]
     Unsent,
 }
 

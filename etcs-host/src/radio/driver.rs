@@ -105,6 +105,8 @@ pub(super) struct State {
     pub(super) finished: bool,
     /// It went before all that was sent had been written.
     pub(super) cut_short: bool,
+    /// A timer has closed it, and not the peer.
+    gave_up: bool,
 }
 
 impl State {
@@ -113,7 +115,7 @@ impl State {
         let keys = endpoint.keys.clone();
         let cx = Context { now: clock::now(), utc: clock::utc(), keys, rng: SysRng };
         let out = Outbox::default();
-        Ok(Self { stack, cx, out, driver: None, finished: false, cut_short: false })
+        Ok(Self { stack, cx, out, driver: None, finished: false, cut_short: false, gave_up: false })
     }
 
     pub(super) fn connect(
@@ -182,6 +184,7 @@ impl State {
                 task::ready!(timer.as_mut().poll(task));
                 self.cx.now = clock::now();
                 self.out.take(self.stack.handle_timeout(&mut self.cx));
+                self.gave_up = self.stack.is_closed();
             }
         }
         Poll::Ready(())
@@ -270,12 +273,28 @@ impl Shared {
         if state.out.fate == Fate::Reset {
             let _ = stream.set_zero_linger();
         }
+        state.cut_short |=
+            !state.out.octets.is_empty() || (state.gave_up && is_unacknowledged(&stream));
         drop(stream);
-        state.cut_short |= !state.out.octets.is_empty();
         state.finished = true;
         drop(state);
         self.changed.notify_waiters();
     }
+}
+
+/// Whether the system still has octets that the peer has not taken.
+#[cfg(target_os = "linux")]
+#[allow(unsafe_code, reason = "no safe crate asks this")]
+fn is_unacknowledged(stream: &TcpStream) -> bool {
+    let (socket, mut queued) = (std::os::fd::AsRawFd::as_raw_fd(stream), libc::c_int::MAX);
+    // SAFETY: the socket is open, and this request writes one `int`.
+    unsafe { libc::ioctl(socket, libc::TIOCOUTQ, &raw mut queued) };
+    queued > 0
+}
+
+#[cfg(not(target_os = "linux"))]
+fn is_unacknowledged(_: &TcpStream) -> bool {
+    true
 }
 
 /// The user's hold on a connection or a call. Dropping it starts a normal release.

@@ -21,6 +21,9 @@ const FIXED_LEN: usize = 16 + 2 + 1 + 4;
 const DIGEST_END: usize = FIXED_LEN + 8;
 /// In a sector of its own, since it is the only part of the first page that is ever written again.
 const TOKEN_OFFSET: u64 = 512;
+/// After the token: how much the banks hold at least, and that number's complement. A store that
+/// has lost its last frames would otherwise look like an older, sound one.
+const FLOOR_OFFSET: usize = 520;
 
 /// Differs after every change, so that a reader knows when to load again.
 pub(super) type Token = [u8; 8];
@@ -41,6 +44,8 @@ pub struct FileStorage {
     seal: Option<SealKey>,
     pub(super) memory_len: usize,
     changed: bool,
+    /// See [`weight`].
+    weight: u64,
     pub(super) failure: Option<io::Error>,
 }
 
@@ -58,7 +63,15 @@ impl FileStorage {
         content.resize(3 * PAGE_LEN, 0);
         file.write_all(&content)?;
         let (content, seal) = (Zeroizing::new(content), seal.cloned());
-        Ok(Self { content, file: Some(file), seal, memory_len, changed: false, failure: None })
+        Ok(Self {
+            content,
+            file: Some(file),
+            seal,
+            memory_len,
+            changed: false,
+            weight: 0,
+            failure: None,
+        })
     }
 
     pub(super) fn new(
@@ -80,11 +93,15 @@ impl FileStorage {
         }
         let (version, memory_len) =
             (u16::from_be_bytes([high, low]), u32::from_be_bytes(*size) as usize);
+        let weight = weight(&content[PAGE_LEN..]);
+        let [floor, complement] =
+            [0, 1].map(|at| u64::from_be_bytes(content[FLOOR_OFFSET..].as_chunks().0[at]));
         let opens = |key: &SealKey| {
             key.open(&content[..DIGEST_END], &content[DIGEST_END..][..seal::OVERHEAD])
         };
         match (sealed != 0, seal) {
             _ if version != VERSION => Err(etcs_keystore::Error::Version(version).into()),
+            _ if floor == !complement && weight < floor => Err(DAMAGED),
             _ if memory_len > MAX_MEMORY_LEN => Err(Error::TooLarge),
             (true, None) => Err(Error::Sealed),
             (false, Some(_)) => Err(Error::NotSealed),
@@ -96,6 +113,7 @@ impl FileStorage {
                 seal: seal.cloned(),
                 memory_len,
                 changed: true,
+                weight,
                 failure: None,
             }),
         }
@@ -123,7 +141,9 @@ impl FileStorage {
             file.seek(SeekFrom::Start(offset as u64))?;
             file.write_all(octets)?;
         }
-        self.content[offset..][..octets.len()].copy_from_slice(octets);
+        let place = &mut self.content[offset..][..octets.len()];
+        self.weight = self.weight - weight(place) + weight(octets);
+        place.copy_from_slice(octets);
         self.changed = true;
         Ok(())
     }
@@ -149,13 +169,30 @@ impl FileStorage {
     }
 
     fn sync_file(&mut self) -> io::Result<()> {
-        if let Some(file) = self.file.as_mut().filter(|_| self.changed) {
-            file.sync_data()?;
-            file.seek(SeekFrom::Start(TOKEN_OFFSET))?;
-            file.write_all(&getrandom::u64().map_err(io::Error::other)?.to_be_bytes())?;
-            self.changed = false;
+        if std::mem::take(&mut self.changed) {
+            self.file.iter().try_for_each(File::sync_data)?;
+            self.announce(self.weight)?;
         }
         Ok(())
+    }
+
+    /// Writes a new token, and the floor.
+    fn announce(&mut self, floor: u64) -> io::Result<()> {
+        let Some(file) = &mut self.file else { return Ok(()) };
+        let token = getrandom::u64().map_err(io::Error::other)?;
+        file.seek(SeekFrom::Start(TOKEN_OFFSET))?;
+        file.write_all([token, floor, !floor].map(u64::to_be_bytes).as_flattened())
+    }
+
+    fn erase_pages(&mut self, bank: Bank) -> io::Result<()> {
+        let pages = (self.offset(bank, 0)..self.content.len()).step_by(2 * PAGE_LEN);
+        let used: Vec<_> =
+            pages.filter(|&offset| !is_blank(&self.content[offset..][..PAGE_LEN])).collect();
+        if !used.is_empty() {
+            self.announce(0)?;
+            self.file.iter().try_for_each(File::sync_data)?;
+        }
+        used.into_iter().try_for_each(|offset| self.put(offset, &[0; PAGE_LEN]))
     }
 
     /// After a failure our copy may differ from the file, so nothing more is done until the store
@@ -173,6 +210,12 @@ impl FileStorage {
 
 fn context(offset: usize) -> [u8; 8] {
     (offset as u64).to_be_bytes()
+}
+
+/// The octets that are not zero. Only an erasure makes them fewer.
+fn weight(octets: &[u8]) -> u64 {
+    let pages = octets.chunks(PAGE_LEN).filter(|page| !is_blank(page));
+    pages.flatten().map(|&octet| u64::from(octet != 0)).sum()
 }
 
 fn is_blank(octets: &[u8]) -> bool {
@@ -207,14 +250,7 @@ impl Storage for FileStorage {
     }
 
     fn erase(&mut self, bank: Bank) -> Result<(), StorageFailed> {
-        self.attempt(|storage| {
-            for offset in (storage.offset(bank, 0)..storage.content.len()).step_by(2 * PAGE_LEN) {
-                if !is_blank(&storage.content[offset..][..PAGE_LEN]) {
-                    storage.put(offset, &[0; PAGE_LEN])?;
-                }
-            }
-            Ok(())
-        })
+        self.attempt(|storage| storage.erase_pages(bank))
     }
 
     fn sync(&mut self) -> Result<(), StorageFailed> {

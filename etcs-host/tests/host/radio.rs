@@ -171,3 +171,18 @@ fn a_blocking_time_out_leaves_the_connection_up() {
     train.close().unwrap();
     echo.join().unwrap();
 }
+
+#[tokio::test]
+async fn a_release_that_leaves_messages_behind_says_so() {
+    let listener = endpoint(RBC).listen("127.0.0.1:0").await.unwrap();
+    let mut train = endpoint(TRAIN);
+    train.ale.closing_timeout = Duration::from_millis(300);
+    let (train, _deaf) =
+        tokio::try_join!(train.connect(RBC, listener.local_addr()), listener.accept()).unwrap();
+    for _ in 0..50_000 {
+        if timeout(Duration::from_millis(300), train.send(&[1; 1000])).await.is_err() {
+            break;
+        }
+    }
+    assert!(matches!(train.close().await, Err(Error::Unsent)));
+}

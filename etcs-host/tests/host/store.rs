@@ -82,13 +82,16 @@ fn a_damaged_file_is_reported_and_left_alone() {
         let path = folder.path().join("keys");
         drop(filled(&path, seal.as_ref(), 20));
         let sound = fs::read(&path).unwrap();
-        let cut = [0, 20, 4096, sound.len() / 2, sound.len() - 1].map(|len| sound[..len].to_vec());
+        let cut = [0, 20, 4096, 3 * 4096, sound.len() / 2, sound.len() - 1]
+            .map(|len| sound[..len].to_vec());
         let changed = [3, 20, 2 * 4096 + 100].map(|at| {
             let mut content = sound.clone();
             content[at] ^= 1;
             content
         });
-        for content in cut.iter().chain(&changed) {
+        let mut last_frames_gone = sound.clone();
+        last_frames_gone[3 * 4096..].fill(0);
+        for content in cut.iter().chain(&changed).chain([&last_frames_gone]) {
             fs::write(&path, content).unwrap();
             let error = store::open(&path, seal.as_ref()).unwrap_err().to_string();
             assert!(error.contains("damaged"), "{error}");

@@ -180,3 +180,11 @@ fn the_checksum_is_that_of_subset_137_annex_a() {
     }
     assert_eq!(rig.module.checksum().to_string(), "1B404AEFB8F603C5325B1B88B74C8644");
 }
+
+#[test]
+fn a_frame_that_has_gone_blank_is_damage() {
+    let mut rig = Rig::new(Method::Single, 1000);
+    (1..3).for_each(|serial| rig.done(|kmc| kmc.add(entry(serial, &[RBC]))));
+    rig.flash.0.borrow_mut().banks[1][3..7].fill([0xFF; UNIT_LEN]);
+    assert_eq!(rig.reopened().unwrap_err(), Error::Damaged);
+}

@@ -1,6 +1,6 @@
 //! What every kind of connection has behind the one handle type.
 
-use core::ptr::NonNull;
+use core::{marker::PhantomPinned, ptr::NonNull};
 
 use etcs_types::{ApplicationType, ExpandedId, Instant};
 use euroradio_sl::{Context, Indication, Reason, RequestError, SafetyLayer, TransportReason};
@@ -70,6 +70,8 @@ pub(crate) struct Connection {
     buffer: Area,
     /// The latest time that was given.
     now: Instant,
+    /// Session keys point to `platform`, so a `&mut` of this is not the only way to it.
+    _pinned: PhantomPinned,
 }
 
 /// The stack lies behind the connection, in the same handle.
@@ -106,7 +108,14 @@ impl Connection {
             stack.write(make(incoming)?);
             let mailbox = Mailbox { outgoing, transmit: None, event: None };
             let stack = NonNull::new_unchecked(stack);
-            place.write(Self { stack, platform, mailbox, buffer, now: Instant::default() });
+            place.write(Self {
+                stack,
+                platform,
+                mailbox,
+                buffer,
+                now: Instant::default(),
+                _pinned: PhantomPinned,
+            });
             Ok(())
         })
     }
