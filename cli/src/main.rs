@@ -7,6 +7,7 @@ mod key_file;
 mod output;
 mod radio;
 mod signal;
+mod tls_options;
 mod values;
 
 use std::process::ExitCode;

@@ -25,9 +25,11 @@ pub mod files;
 pub mod hex_text;
 pub mod medium;
 pub mod online;
+pub mod pki;
 mod radio;
 pub mod seal;
 pub mod store;
+pub mod tls;
 
 pub use radio::{
     Connection, Endpoint, Error, Event, Incoming, Listener, Location, Message, ResolveError,

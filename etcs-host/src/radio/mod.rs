@@ -5,7 +5,7 @@ mod driver;
 mod endpoint;
 mod listener;
 mod resolver;
-mod tcp;
+pub(crate) mod tcp;
 
 pub use connection::{Connection, Error, Event, Message};
 pub use endpoint::Endpoint;
