@@ -188,8 +188,12 @@ impl Transaction {
         unsafe {
             check(OSSL_CMP_CTX_set1_cert(ctx, own.certificate.as_ptr()))?;
             check(OSSL_CMP_CTX_set1_pkey(ctx, own.key.0.as_ptr()))?;
-            check(OSSL_CMP_CTX_set1_untrusted(ctx, issuers.as_ptr()))
+            // An empty stack would leave OpenSSL 3.0 with none, and fail on the answer.
+            if !issuers.is_empty() {
+                check(OSSL_CMP_CTX_set1_untrusted(ctx, issuers.as_ptr()))?;
+            }
         }
+        Ok(())
     }
 
     /// The new certificate, and its verified chain.

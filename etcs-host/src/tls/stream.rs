@@ -43,7 +43,7 @@ impl Stream {
         self.inner.ssl().current_cipher().and_then(SslCipherRef::standard_name)
     }
 
-    /// The curve of the key exchange, if it used one.
+    /// The curve of the key exchange, if it used one. Only the calling side keeps it.
     pub fn curve(&self) -> Option<&'static str> {
         let key = self.inner.ssl().peer_tmp_key().ok()?.ec_key().ok()?;
         key.group().curve_name()?.short_name().ok()
