@@ -5,6 +5,7 @@ mod demo;
 mod entity;
 mod key_file;
 mod output;
+mod pki;
 mod radio;
 mod signal;
 mod tls_options;
@@ -29,6 +30,8 @@ enum Command {
     Decode(decode::Decode),
     #[command(subcommand)]
     Entity(entity::Entity),
+    #[command(subcommand)]
+    Pki(pki::Pki),
 }
 
 impl Command {
@@ -39,6 +42,7 @@ impl Command {
             Self::Connect(connect) => connect.run().await,
             Self::Decode(decode) => decode.run(),
             Self::Entity(entity) => entity.run(),
+            Self::Pki(pki) => pki.run().await,
         }
     }
 }

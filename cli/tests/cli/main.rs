@@ -2,5 +2,6 @@
 
 mod decode;
 mod entity;
+mod pki;
 mod radio;
 mod rig;
