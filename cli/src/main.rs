@@ -41,8 +41,8 @@ impl Command {
             Self::Listen(listen) => listen.run().await,
             Self::Connect(connect) => connect.run().await,
             Self::Decode(decode) => decode.run(),
-            Self::Entity(entity) => entity.run(),
             Self::Pki(pki) => pki.run().await,
+            Self::Entity(entity) => entity.run().await,
         }
     }
 }

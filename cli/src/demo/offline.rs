@@ -16,7 +16,7 @@ use subset114_codec::{names::FileStem, *};
 use super::{KMC, RBC, TRAIN};
 use crate::output::say;
 
-fn random<P: Purpose>() -> anyhow::Result<Key<P>> {
+pub fn random<P: Purpose>() -> anyhow::Result<Key<P>> {
     let mut octets = zeroize::Zeroizing::new([0; 24]);
     getrandom::fill(&mut *octets)?;
     let mut key = Key::new_unchecked(&octets);
@@ -24,10 +24,14 @@ fn random<P: Purpose>() -> anyhow::Result<Key<P>> {
     Ok(key)
 }
 
+pub fn from_now() -> anyhow::Result<ValidityPeriod> {
+    Ok(ValidityPeriod::new(UtcHour::of(clock::utc().context("no clock")?)?, None)?)
+}
+
 pub fn deliver(folder: &Path) -> anyhow::Result<()> {
     say!("KMC {KMC} sends a fresh KMAC to train {TRAIN} and RBC {RBC}, on a medium.")?;
     let (medium, now) = (Medium::new(folder.join("medium")), clock::utc().context("no clock")?);
-    let (kmac, validity): (Kmac, _) = (random()?, ValidityPeriod::new(UtcHour::of(now)?, None)?);
+    let (kmac, validity): (Kmac, _) = (random()?, from_now()?);
     for (entity, peers) in [(TRAIN, [RBC]), (RBC, [TRAIN])] {
         let ktrans =
             TransportKey { serial: TransportSerial(1), ktrans1: random()?, ktrans2: random()? };

@@ -1,6 +1,7 @@
 //! `euroradio entity`: the key store of a train or an RBC.
 
 mod apply;
+mod online;
 
 use std::path::PathBuf;
 
@@ -41,6 +42,8 @@ pub enum Entity {
         capacity: u32,
     },
     Apply(apply::Apply),
+    Serve(online::Serve),
+    Sync(online::Sync),
     /// List the installed keys, without their values
     List {
         #[command(flatten)]
@@ -84,7 +87,7 @@ impl StoreOptions {
 }
 
 impl Entity {
-    pub fn run(self) -> anyhow::Result<()> {
+    pub async fn run(self) -> anyhow::Result<()> {
         match self {
             Self::Init { store, id, home_kmc, method, capacity } => {
                 let (mut config, capacity) = (Config::new(id, home_kmc), capacity as usize);
@@ -96,6 +99,8 @@ impl Entity {
                 Ok(())
             }
             Self::Apply(apply) => apply.run(),
+            Self::Serve(serve) => serve.run().await,
+            Self::Sync(sync) => sync.run().await,
             Self::List { store, json } => list(&store.with(store::snapshot)?, json),
             Self::Checksum { store } => say!("{}", store.with(store::snapshot)?.checksum()),
         }

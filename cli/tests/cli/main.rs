@@ -2,6 +2,7 @@
 
 mod decode;
 mod entity;
+mod online;
 mod pki;
 mod radio;
 mod rig;
