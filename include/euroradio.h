@@ -10,7 +10,8 @@
  * Structs  Before you pass any other struct, for input or output, set `size` to its sizeof.
  * Buffers  Output of varying length takes (buffer, capacity, len). `*len` is set to the length, also
  *          when the result is ER_BUFFER; so (NULL, 0, &len) asks for it. Text ends with a NUL,
- *          which `*len` counts. An array of length 0 may be NULL. `key[24]` means 24 octets.
+ *          which `*len` counts. The buffer must not overlap an input.
+ *          An array of length 0 may be NULL. `key[24]` means 24 octets.
  * Results  Any function may give ER_NULL, ER_MISALIGNED, ER_SIZE, ER_HANDLE, ER_ARGUMENT or ER_BUSY
  *          for a wrong call. On any result but ER_OK, outputs are not valid. Nothing unwinds.
  * Threads  Any function may run on any thread. Calls on one handle must not overlap, unless all
@@ -23,6 +24,12 @@
 
 #include <stddef.h>
 #include <stdint.h>
+
+/** The memory of a key store for `keys` KMACs that have `relations` peers among them. */
+#define ER_STORE_MEMORY_LEN(keys, relations) (50UL * (keys) + 12UL * (relations))
+
+/** The least size of one bank of storage, for a memory of `memory_len` octets. */
+#define ER_STORE_BANK_LEN(memory_len) (((memory_len) + 63UL) / 64 * 64 + 192)
 
 /**
  * The version of this header: major * 10000 + minor * 100 + patch.
@@ -95,6 +102,21 @@
 #define ER_CHECK_NO_GAPS 16
 
 /**
+ * Mode: none is known, none was answered, or none is to be used.
+ */
+#define ER_MODE_NONE 0
+
+/**
+ * Mode: by TCP.
+ */
+#define ER_MODE_PACKET 1
+
+/**
+ * Mode: by dialling.
+ */
+#define ER_MODE_CIRCUIT 2
+
+/**
  * Origin of a release: a DI, which nothing authenticates.
  */
 #define ER_ORIGIN_PEER 1
@@ -165,7 +187,167 @@
 #define ER_MAC_SIZE 640
 
 /**
- * What a function has done. Unless it is ER_OK, nothing has changed.
+ * The end of a period that has none.
+ */
+#define ER_NEVER 0
+
+/**
+ * SUBSET-114 message type; it has 1 to 65535 whole keys.
+ */
+#define ER_114_REPLACE_ALL_KEYS 1
+
+/**
+ * SUBSET-114 message type; its `code` is 1 for the KMACs, 2 for the transport key, 3 for both.
+ */
+#define ER_114_DELETE_ALL_KEYS 2
+
+/**
+ * SUBSET-114 message type; it has one whole key.
+ */
+#define ER_114_ADD_AUTHENTICATION_KEY 3
+
+/**
+ * SUBSET-114 message type; it has one key's name.
+ */
+#define ER_114_DELETE_KEY 4
+
+/**
+ * SUBSET-114 message type; it has one key's name and peers.
+ */
+#define ER_114_REPLACE_ETCS_ENTITIES 5
+
+/**
+ * SUBSET-114 message type; it has one key's name and period.
+ */
+#define ER_114_UPDATE_KEY_VALIDITY_PERIOD 8
+
+/**
+ * SUBSET-114 message type; its `data` is KTRANS1 and KTRANS2, 48 octets in clear.
+ */
+#define ER_114_INSTALL_TRANSPORT_KEY 9
+
+/**
+ * SUBSET-114 message type; its `code` is the result, and its `data` up to 255 ASCII characters.
+ */
+#define ER_114_RESPONSE_NOTIF 65
+
+/**
+ * The TCP port of SUBSET-137.
+ */
+#define ER_137_PORT 7912
+
+/**
+ * The length of the longest SUBSET-137 message.
+ */
+#define ER_137_MAX_LEN 5000
+
+/**
+ * SUBSET-137 message type; it has 1 to 100 whole keys, each with its recipient.
+ */
+#define ER_137_CMD_ADD_KEYS 0
+
+/**
+ * SUBSET-137 message type; it has the names of 1 to 500 keys.
+ */
+#define ER_137_CMD_DELETE_KEYS 1
+
+/**
+ * SUBSET-137 message type.
+ */
+#define ER_137_CMD_DELETE_ALL_KEYS 2
+
+/**
+ * SUBSET-137 message type; it has the names and periods of 1 to 250 keys.
+ */
+#define ER_137_CMD_UPDATE_KEY_VALIDITIES 3
+
+/**
+ * SUBSET-137 message type; it has the names and peers of 1 to 250 keys.
+ */
+#define ER_137_CMD_UPDATE_KEY_ENTITIES 4
+
+/**
+ * SUBSET-137 message type; its `code` is the reason, and its `data` up to 1000 octets of UTF-8.
+ */
+#define ER_137_CMD_REQUEST_KEY_OPERATION 5
+
+/**
+ * SUBSET-137 message type.
+ */
+#define ER_137_INQ_REQUEST_KEY_DB_CHECKSUM 6
+
+/**
+ * SUBSET-137 message type; it has one key's name, and its `code` is 1 installed, 2 updated or 3 deleted.
+ */
+#define ER_137_NOTIF_KEY_UPDATE_STATUS 7
+
+/**
+ * SUBSET-137 message type.
+ */
+#define ER_137_NOTIF_ACK_KEY_UPDATE_STATUS 8
+
+/**
+ * SUBSET-137 message type; its `data` is the versions, and its `code` the time-out.
+ */
+#define ER_137_NOTIF_SESSION_INIT 9
+
+/**
+ * SUBSET-137 message type.
+ */
+#define ER_137_NOTIF_END_OF_UPDATE 10
+
+/**
+ * SUBSET-137 message type; its `code` is RESPONSE, and its `data` one RESULT for each key.
+ */
+#define ER_137_NOTIF_RESPONSE 11
+
+/**
+ * SUBSET-137 message type; it has `max_hours`.
+ */
+#define ER_137_NOTIF_KEY_OPERATION_REQ_RCVD 12
+
+/**
+ * SUBSET-137 message type; its `data` is the field of 20 octets.
+ */
+#define ER_137_NOTIF_KEY_DB_CHECKSUM 13
+
+/**
+ * The size of an er_137_session, in octets.
+ */
+#define ER_137_SESSION_SIZE 512
+
+/**
+ * The least buffer for a session, in octets.
+ */
+#define ER_137_BUFFER_LEN 10000
+
+/**
+ * Storage is read and written in multiples of this many octets, at offsets that are multiples too.
+ */
+#define ER_STORE_UNIT 64
+
+/**
+ * The size of an er_store, in octets.
+ */
+#define ER_STORE_SIZE 512
+
+/**
+ * Key handling method: one key at a time.
+ */
+#define ER_METHOD_SINGLE 1
+
+/**
+ * Key handling method: the whole set at once.
+ */
+#define ER_METHOD_ALL 2
+
+/**
+ * The size of an er_random, in octets.
+ */
+#define ER_RANDOM_SIZE 768
+
+/**
+ * What a function has done. Unless it is ER_OK or ER_PLATFORM, nothing has changed.
  */
 enum er_result
 #if defined(__cplusplus) || __STDC_VERSION__ >= 202311L
@@ -240,6 +422,26 @@ enum er_result
    * One of your functions has failed.
    */
   ER_PLATFORM = 16,
+  /**
+   * The octets or the text are not well-formed.
+   */
+  ER_MALFORMED = 17,
+  /**
+   * A self-test or a test of the random source has failed.
+   */
+  ER_SELF_TEST = 18,
+  /**
+   * There is no key store: none was made, or it was wiped.
+   */
+  ER_STORE_BLANK = 19,
+  /**
+   * The key store is damaged. It is left as it is.
+   */
+  ER_STORE_DAMAGED = 20,
+  /**
+   * A later release has written the key store.
+   */
+  ER_STORE_VERSION = 21,
 };
 #ifndef __cplusplus
 #if __STDC_VERSION__ >= 202311L
@@ -348,6 +550,67 @@ typedef uint32_t er_event_kind;
 #endif // __cplusplus
 
 /**
+ * What has happened in a session. Ignore a kind that you do not know.
+ */
+enum er_137_event_kind
+#if defined(__cplusplus) || __STDC_VERSION__ >= 202311L
+  : uint32_t
+#endif // defined(__cplusplus) || __STDC_VERSION__ >= 202311L
+ {
+  /**
+   * Both sides have started.
+   */
+  ER_137_READY = 1,
+  /**
+   * Answer `message`, by er_store_execute or er_137_reply, before giving more octets.
+   */
+  ER_137_REQUEST = 2,
+  /**
+   * `message` answers our request.
+   */
+  ER_137_REPLY = 3,
+  /**
+   * We have refused a message with the RESPONSE in `message.code`; the session goes on.
+   */
+  ER_137_REFUSED = 4,
+  /**
+   * The peer has ended its update. This and all later kinds end the session.
+   */
+  ER_137_COMPLETE = 16,
+  /**
+   * We have found the fault in `message.code`.
+   */
+  ER_137_END_REFUSED = 17,
+  /**
+   * The peer has reported the fault in `message.code`.
+   */
+  ER_137_END_REPORTED = 18,
+  /**
+   * A message came out of turn.
+   */
+  ER_137_END_OUT_OF_TURN = 19,
+  /**
+   * No version or no time-out could be agreed.
+   */
+  ER_137_END_NO_AGREEMENT = 20,
+  /**
+   * The peer was silent for too long.
+   */
+  ER_137_END_TIMEOUT = 21,
+  /**
+   * The connection ended first.
+   */
+  ER_137_END_LOST = 22,
+};
+#ifndef __cplusplus
+#if __STDC_VERSION__ >= 202311L
+typedef enum er_137_event_kind er_137_event_kind;
+#else
+typedef uint32_t er_137_event_kind;
+#endif // __STDC_VERSION__ >= 202311L
+#endif // __cplusplus
+
+/**
  * Handle: one end of one connection. Its init function decides which layers it holds.
  *
  * After each function marked "Input", call er_conn_poll_transmit and then er_conn_poll_event,
@@ -372,7 +635,7 @@ typedef struct {
    */
   er_transmit_kind kind;
   /**
-   * The octets. They are in the connection's buffer, and stay until its next input.
+   * The octets. They are in the handle's buffer, and stay until its next input.
    */
   const uint8_t *data;
   /**
@@ -493,6 +756,136 @@ typedef struct {
    */
   uint8_t reserved[3];
 } er_config;
+
+/**
+ * The TCP settings for an RBC.
+ */
+typedef struct {
+  /**
+   * sizeof(er_tcp_settings)
+   */
+  uint32_t size;
+  /**
+   * The silence after which keep-alive probes start.
+   */
+  uint32_t keep_alive_idle_s;
+  /**
+   * The time between probes.
+   */
+  uint32_t keep_alive_interval_s;
+  /**
+   * The unanswered probes after which the connection is dead.
+   */
+  uint32_t keep_alive_probes;
+  /**
+   * How long sent data may stay unacknowledged.
+   */
+  uint32_t user_timeout_s;
+  /**
+   * The greatest segment, in octets.
+   */
+  uint32_t segment_size;
+  /**
+   * 1 if the record says txm=cs, else 0.
+   */
+  uint32_t circuit_switched;
+} er_tcp_settings;
+
+/**
+ * The fields of an SaPDU. Those that its type does not have are zero.
+ */
+typedef struct {
+  /**
+   * sizeof(er_sapdu)
+   */
+  uint32_t size;
+  /**
+   * AU1, AU2: the sender's ID.
+   */
+  uint32_t id;
+  /**
+   * DT: the user data, inside the SaPDU.
+   */
+  const uint8_t *data;
+  /**
+   * Its length.
+   */
+  size_t len;
+  /**
+   * AU1, AU2: the sender's nonce.
+   */
+  uint8_t nonce[8];
+  /**
+   * AU2, AU3, AR, DT: the MAC.
+   */
+  uint8_t mac[8];
+  /**
+   * 1 AU1, 2 AU2, 3 AU3, 5 DT, 8 DI, 9 AR.
+   */
+  uint8_t message_type;
+  /**
+   * 0 from the initiator, 1 from the responder.
+   */
+  uint8_t direction;
+  /**
+   * DI: the reason.
+   */
+  uint8_t reason;
+  /**
+   * DI: the sub-reason.
+   */
+  uint8_t sub_reason;
+} er_sapdu;
+
+/**
+ * The fields of an ALE packet. Those that its type does not have are zero.
+ */
+typedef struct {
+  /**
+   * sizeof(er_ale_packet)
+   */
+  uint32_t size;
+  /**
+   * Type 1: the calling address. Type 2: the responding one.
+   */
+  uint32_t sender;
+  /**
+   * The SaPDU, inside the packet.
+   */
+  const uint8_t *data;
+  /**
+   * Its length.
+   */
+  size_t len;
+  /**
+   * Type 1: the called address.
+   */
+  uint32_t called;
+  /**
+   * TSeqNo.
+   */
+  uint16_t sequence;
+  /**
+   * 1 connect request, 2 connect confirm, 3 data, 4 disconnect.
+   */
+  uint8_t packet_type;
+  /**
+   * The version.
+   */
+  uint8_t version;
+  /**
+   * The application type.
+   */
+  uint8_t application;
+  /**
+   * N/R.
+   */
+  uint8_t link;
+  /**
+   * Type 1: the class of service.
+   */
+  uint8_t service_class;
+} er_ale_packet;
 
 /**
  * Fills `len` octets at `out` from a cryptographic random source. Returns ER_OK, or anything else
@@ -619,6 +1012,411 @@ typedef union {
   uint64_t alignment;
 } er_mac;
 
+/**
+ * The keys in a message that was read. Take them with er_keys_next; the message must stay.
+ */
+typedef struct {
+  /**
+   * How many are left.
+   */
+  size_t count;
+  /**
+   * Private.
+   */
+  const uint8_t *octets;
+  /**
+   * Private.
+   */
+  size_t len;
+  /**
+   * Private.
+   */
+  uint32_t layout;
+} er_keys;
+
+/**
+ * A KMAC, or as much of one as a message has. The other fields are zero, or ignored.
+ */
+typedef struct {
+  /**
+   * sizeof(er_key)
+   */
+  uint32_t size;
+  /**
+   * The KMC that issued it.
+   */
+  uint32_t issuer;
+  /**
+   * Its number there.
+   */
+  uint32_t serial;
+  /**
+   * SUBSET-137: the entity that is to hold it.
+   */
+  uint32_t recipient;
+  /**
+   * The start of its period: a full hour from 2000 to 2099, in seconds since 1970, UTC. It is 0
+   * in a SUBSET-137 message whose period does not end after it starts.
+   */
+  uint64_t from;
+  /**
+   * The end of its period, likewise, or ER_NEVER.
+   */
+  uint64_t until;
+  /**
+   * The IDs of its peers, as on the wire: 4 octets each, the type first.
+   */
+  const uint8_t *peers;
+  /**
+   * How many there are.
+   */
+  size_t peer_count;
+  /**
+   * Its value: encrypted (see er_key_wrap), but in clear in SUBSET-137. Then er_wipe it.
+   */
+  uint8_t value[24];
+} er_key;
+
+/**
+ * A SUBSET-114 message. Fields that its type does not have are zero, or ignored.
+ */
+typedef struct {
+  /**
+   * sizeof(er_114_message)
+   */
+  uint32_t size;
+  /**
+   * For whom.
+   */
+  uint32_t receiver;
+  /**
+   * From whom.
+   */
+  uint32_t sender;
+  /**
+   * Ties a notification to its request.
+   */
+  uint32_t transaction;
+  /**
+   * The number of the transport key of the MAC; 0 for the predefined key.
+   */
+  uint32_t transport_key;
+  /**
+   * ER_114_INSTALL_TRANSPORT_KEY: the number of the new key, not 0.
+   */
+  uint32_t new_transport_key;
+  /**
+   * Counts the requests; 0 to have that ignored.
+   */
+  uint16_t sequence;
+  /**
+   * ER_114_RESPONSE_NOTIF: the sequence number that was expected.
+   */
+  uint16_t expected_sequence;
+  /**
+   * An ER_114_ type.
+   */
+  uint8_t message_type;
+  /**
+   * See the type. After ER_MALFORMED or ER_MAC, the result code that an entity would give.
+   */
+  uint8_t code;
+  /**
+   * See the type. In a message that was read, it points into that.
+   */
+  const uint8_t *data;
+  /**
+   * Its length.
+   */
+  size_t len;
+  /**
+   * The keys of a message that was read.
+   */
+  er_keys keys;
+} er_114_message;
+
+/**
+ * A SUBSET-137 message. Fields that its type does not have are zero, or ignored.
+ */
+typedef struct {
+  /**
+   * sizeof(er_137_message)
+   */
+  uint32_t size;
+  /**
+   * For whom. A session fills in this and the next three fields.
+   */
+  uint32_t receiver;
+  /**
+   * From whom.
+   */
+  uint32_t sender;
+  /**
+   * Ties a reply to its request.
+   */
+  uint32_t transaction;
+  /**
+   * Counts the sender's messages.
+   */
+  uint16_t sequence;
+  /**
+   * An ER_137_ type.
+   */
+  uint8_t message_type;
+  /**
+   * See the type. After ER_MALFORMED, the RESPONSE that the message would get.
+   */
+  uint8_t code;
+  /**
+   * A key operation: the entity concerned.
+   */
+  uint32_t entity;
+  /**
+   * A key operation with reason 2: the key's start, as in er_key.
+   */
+  uint64_t from;
+  /**
+   * Likewise, the wanted end.
+   */
+  uint64_t until;
+  /**
+   * See the type. In a message that was read, it points into that.
+   */
+  const uint8_t *data;
+  /**
+   * Its length.
+   */
+  size_t len;
+  /**
+   * The keys of a message that was read.
+   */
+  er_keys keys;
+  /**
+   * The most hours until a key operation is acted on.
+   */
+  uint16_t max_hours;
+} er_137_message;
+
+/**
+ * Handle: one side of a SUBSET-137 session, over a TLS connection of yours. Its inputs are polled
+ * as those of an er_conn. Write each er_transmit as one TLS record, and close after ER_WRITE_LAST.
+ */
+typedef union {
+  uint8_t opaque[ER_137_SESSION_SIZE];
+  uint64_t alignment;
+} er_137_session;
+
+/**
+ * The settings of a session. Zero is the default for all but the first two.
+ */
+typedef struct {
+  /**
+   * sizeof(er_137_config)
+   */
+  uint32_t size;
+  /**
+   * Our own ID.
+   */
+  uint32_t local;
+  /**
+   * The number of our first request; 0 for 1.
+   */
+  uint32_t first_transaction;
+  /**
+   * The number of our first message.
+   */
+  uint16_t first_sequence;
+  /**
+   * 0 for the side that answers, as every entity does; 1 for the KMC that asks.
+   */
+  uint8_t requesting;
+  /**
+   * The longest silence, if we ask: 5 to 254 seconds; 0 for 60.
+   */
+  uint8_t timeout_s;
+} er_137_config;
+
+/**
+ * Something for the user of a session.
+ */
+typedef struct {
+  /**
+   * sizeof(er_137_event)
+   */
+  uint32_t size;
+  /**
+   * What has happened.
+   */
+  er_137_event_kind kind;
+  /**
+   * It points into the session's buffer, which is wiped by the next input.
+   */
+  er_137_message message;
+} er_137_event;
+
+/**
+ * Handle: the key module of a train or an RBC. No function gives out a KMAC. Those that take it as
+ * const use keys and change nothing, so hand only a const pointer to code that opens connections.
+ */
+typedef union {
+  uint8_t opaque[ER_STORE_SIZE];
+  uint64_t alignment;
+} er_store;
+
+/**
+ * Where a key store survives a power cut: two banks, numbered 0 and 1. Give either `ram` or all
+ * four functions, which return ER_OK or anything else. The struct is copied.
+ *
+ * A unit is written at most once between two erasures, but not in order. If the power fails, what
+ * was being written or erased may hold anything, but other units must stay as they were.
+ */
+typedef struct {
+  /**
+   * sizeof(er_storage)
+   */
+  uint32_t size;
+  /**
+   * The octets in one bank: at least ER_STORE_BANK_LEN of the store's memory.
+   */
+  uint32_t bank_len;
+  /**
+   * Battery-backed RAM for both banks, or null. It is the handle's until that is released.
+   */
+  uint8_t *ram;
+  /**
+   * Passed to each function; it must outlive the handle.
+   */
+  void *context;
+  /**
+   * Reads. What is erased reads as all 0x00 or all 0xFF.
+   */
+  int32_t (*read)(void *context, uint8_t bank, size_t offset, uint8_t *data, size_t len);
+  /**
+   * Writes.
+   */
+  int32_t (*write)(void *context, uint8_t bank, size_t offset, const uint8_t *data, size_t len);
+  /**
+   * Erases a bank. It often is erased already, so spare flash the wear by looking first.
+   */
+  int32_t (*erase)(void *context, uint8_t bank);
+  /**
+   * Returns when all that was written or erased will survive a power cut.
+   */
+  int32_t (*sync)(void *context);
+} er_storage;
+
+/**
+ * What a key store is made with, and keeps for life.
+ */
+typedef struct {
+  /**
+   * sizeof(er_store_config)
+   */
+  uint32_t size;
+  /**
+   * The entity that holds the keys.
+   */
+  uint32_t local;
+  /**
+   * The only KMC that it obeys.
+   */
+  uint32_t home_kmc;
+  /**
+   * An ER_METHOD_ value.
+   */
+  uint32_t method;
+} er_store_config;
+
+/**
+ * What anybody may know about a key module.
+ */
+typedef struct {
+  /**
+   * sizeof(er_store_state)
+   */
+  uint32_t size;
+  /**
+   * ER_OK if it serves; ER_STORE_BLANK after er_store_tamper; or what has failed.
+   */
+  er_result health;
+  /**
+   * The entity that holds the keys.
+   */
+  uint32_t local;
+  /**
+   * Its Home KMC.
+   */
+  uint32_t home_kmc;
+  /**
+   * An ER_METHOD_ value.
+   */
+  uint32_t method;
+  /**
+   * The number of its transport key; 0 if it has none.
+   */
+  uint32_t transport_key;
+  /**
+   * The KMACs it holds.
+   */
+  size_t keys;
+  /**
+   * Their peers, added up.
+   */
+  size_t relations;
+  /**
+   * The octets of its memory that are left.
+   */
+  size_t free_len;
+  /**
+   * The sequence number that it expects of the next off-line request.
+   */
+  uint16_t expected_sequence;
+} er_store_state;
+
+/**
+ * The answer to an off-line request.
+ */
+typedef struct {
+  /**
+   * sizeof(er_answer)
+   */
+  uint32_t size;
+  /**
+   * The result code, for er_114_result_text; 0 if the request was carried out.
+   */
+  uint8_t result;
+  /**
+   * 1 if a request is missing or repeated, else 0.
+   */
+  uint8_t out_of_sequence;
+  /**
+   * 1 if it was refused only for want of consent, else 0.
+   */
+  uint8_t needs_consent;
+  /**
+   * The length of the notification.
+   */
+  size_t len;
+  /**
+   * The notification, for the .rsp or .rxd file.
+   */
+  uint8_t octets[292];
+} er_answer;
+
+/**
+ * Handle: a random source under the tests of FIPS 140-2. It never gives a 64-bit block twice in a
+ * row, and nothing before a sample of 20,000 bits has passed. A chance failure is tried again.
+ */
+typedef union {
+  uint8_t opaque[ER_RANDOM_SIZE];
+  uint64_t alignment;
+} er_random;
+
+/**
+ * Gives the date and time in any fine unit. It must not repeat its values after a restart.
+ */
+typedef uint64_t (*er_clock_fn)(void *context);
+
 #ifdef __cplusplus
 extern "C" {
 #endif // __cplusplus
@@ -628,6 +1426,12 @@ extern "C" {
  * with the same or an earlier header.
  */
 uint32_t er_version(void);
+
+/**
+ * Reads `len` characters of `text`, such as "0193C0F5", "rbc:591/245" or "obu:4711", into `*id`.
+ * Results: ER_MALFORMED.
+ */
+er_result er_id_parse(const char *text, size_t len, uint32_t *id);
 
 /**
  * Input: calls `called` for the application type `application`, 0x10 for ETCS level 2. Over TCP,
@@ -714,6 +1518,39 @@ er_result er_conn_release(er_conn *conn);
  * Fills `config`, of `size` octets, with the defaults for the equipment `local`.
  */
 er_result er_config_default(er_config *config, size_t size, uint32_t local);
+
+/**
+ * Writes the DNS name of `id` to `text`; 19 octets are enough. Ask for it before every call.
+ * Results: ER_ARGUMENT for the "unknown" ID, ER_BUFFER.
+ */
+er_result er_dns_name(uint32_t id, char *text, size_t capacity, size_t *len);
+
+/**
+ * Fills `settings` with what SUBSET-037 recommends, changed by the `len` octets of a TXT record;
+ * 0 if there is none. Results: ER_MALFORMED.
+ */
+er_result er_dns_settings(const uint8_t *txt, size_t len, er_tcp_settings *settings);
+
+/**
+ * Chooses how to reach an RBC, from the ER_MODE_ that is `remembered` for it and the one that DNS
+ * has `answered`. Sets `*connect` to the mode to use now, and `*remember` to the one to keep.
+ */
+er_result er_dns_choose_mode(uint8_t remembered,
+                             uint8_t answered,
+                             uint8_t *connect,
+                             uint8_t *remember);
+
+/**
+ * Fills `sapdu` from `len` octets, without checking the MAC. Never act on it. Results: ER_MALFORMED.
+ */
+er_result er_sapdu_inspect_unauthenticated(const uint8_t *octets,
+                                           size_t len,
+                                           er_sapdu *sapdu);
+
+/**
+ * Fills `packet` from the `len` octets of one whole packet. Results: ER_MALFORMED.
+ */
+er_result er_ale_inspect(const uint8_t *octets, size_t len, er_ale_packet *packet);
 
 /**
  * Makes `conn`, of `size` octets, the safety layer alone, for a transport of your own. It gives
@@ -830,6 +1667,11 @@ er_result er_key_wrap(const uint8_t *key, const uint8_t *kmac, uint8_t *wrapped)
 er_result er_key_unwrap(const uint8_t *key, const uint8_t *wrapped, uint8_t *kmac);
 
 /**
+ * Runs the known-answer tests of the library's DES, MAC and key derivation. Results: ER_SELF_TEST.
+ */
+er_result er_self_test(void);
+
+/**
  * Sets `len` octets at `memory` to zero, in a way that the compiler cannot leave out.
  */
 er_result er_wipe(void *memory, size_t len);
@@ -859,6 +1701,308 @@ er_result er_mac_verify(er_mac *mac, const uint8_t *expected);
  * Wipes `mac`.
  */
 er_result er_mac_release(er_mac *mac);
+
+/**
+ * Takes the next key of `keys` into `key`, whose peers point into the message. Results: ER_NONE.
+ */
+er_result er_keys_next(er_keys *keys, er_key *key);
+
+/**
+ * Reads `len` octets into `message` if their MAC is right under `ktrans1[24]`; if that is null,
+ * under the predefined key, which is public. Results: ER_MAC, ER_MALFORMED; the header's fields
+ * and `code` are set even then.
+ */
+er_result er_114_verify(const uint8_t *octets,
+                        size_t len,
+                        const uint8_t *ktrans1,
+                        er_114_message *message);
+
+/**
+ * As er_114_verify, whatever the MAC: to choose the key by, or for a trace. Never act on it.
+ */
+er_result er_114_inspect_unauthenticated(const uint8_t *octets,
+                                         size_t len,
+                                         er_114_message *message);
+
+/**
+ * Writes `message`, with `key_count` `keys` as its type needs, and its MAC under `ktrans1[24]`;
+ * if that is null, under the predefined key. A serial number may have 24 bits. Results: ER_BUFFER.
+ */
+er_result er_114_sign(const er_114_message *message,
+                      const er_key *keys,
+                      size_t key_count,
+                      const uint8_t *ktrans1,
+                      uint8_t *buffer,
+                      size_t capacity,
+                      size_t *len);
+
+/**
+ * Writes the name, without ".req", of request `number` of the second `utc` since 1970; 19 octets
+ * are enough. Its folder is the entity's ID as 8 upper-case hex digits. Results: ER_BUFFER.
+ */
+er_result er_114_file_stem(uint64_t utc, uint32_t number, char *text, size_t capacity, size_t *len);
+
+/**
+ * Writes what any result `code` means to `text`; 100 octets are enough. Results: ER_BUFFER.
+ */
+er_result er_114_result_text(uint8_t code, char *text, size_t capacity, size_t *len);
+
+/**
+ * Reads the `len` octets of one whole message into `message`. Results: ER_MALFORMED, with `code` set.
+ */
+er_result er_137_parse(const uint8_t *octets,
+                       size_t len,
+                       er_137_message *message);
+
+/**
+ * Writes `message`, with `key_count` `keys` as its type needs. Results: ER_ARGUMENT also if it
+ * would be longer than ER_137_MAX_LEN; ER_BUFFER.
+ */
+er_result er_137_encode(const er_137_message *message,
+                        const er_key *keys,
+                        size_t key_count,
+                        uint8_t *buffer,
+                        size_t capacity,
+                        size_t *len);
+
+/**
+ * Writes the checksum of a database with `key_count` `keys` to `checksum[16]`. In its field it
+ * has four zeros before it, or with some peers after it.
+ */
+er_result er_137_checksum(const er_key *keys, size_t key_count, uint8_t *checksum);
+
+/**
+ * Sets `*at_ms` to when an on-board unit calls its KMC again, after a session that has
+ * `succeeded` (1) or not (0). `hours` is its period: 1 to 1000, by default 10. It also calls
+ * after start-up, when maintenance asks, and on finding a bad key.
+ */
+er_result er_137_next_call(uint64_t now_ms, uint16_t hours, uint8_t succeeded, uint64_t *at_ms);
+
+/**
+ * Makes `session`, of `size` octets. `buffer`, of at least ER_137_BUFFER_LEN octets, is the
+ * handle's until it is released.
+ */
+er_result er_137_init(er_137_session *session,
+                      size_t size,
+                      const er_137_config *config,
+                      uint8_t *buffer,
+                      size_t buffer_len);
+
+/**
+ * Input: TLS is up, and has authenticated `peer`. Results: ER_STATE unless the session is closed.
+ */
+er_result er_137_start(er_137_session *session, uint64_t now_ms, uint32_t peer);
+
+/**
+ * Input: as er_conn_handle, for `len` octets that TLS has delivered.
+ */
+er_result er_137_handle(er_137_session *session,
+                        uint64_t now_ms,
+                        const uint8_t *data,
+                        size_t len,
+                        size_t *consumed);
+
+/**
+ * Input: sends `message` with as many of the `key_count` `keys` as fit, and sets `*sent` to that
+ * number. Send the rest after ER_137_REPLY. Results: ER_STATE unless it is our turn to ask.
+ */
+er_result er_137_request(er_137_session *session,
+                         const er_137_message *message,
+                         const er_key *keys,
+                         size_t key_count,
+                         size_t *sent);
+
+/**
+ * Input: answers the waiting request with `message`. Results: ER_STATE; ER_ARGUMENT if it is no
+ * answer to that.
+ */
+er_result er_137_reply(er_137_session *session, const er_137_message *message);
+
+/**
+ * Input: ends the update. No event follows. Results: ER_STATE unless it is our turn to ask.
+ */
+er_result er_137_end(er_137_session *session);
+
+/**
+ * Input: the connection has ended or failed, or you have closed it.
+ */
+er_result er_137_handle_closed(er_137_session *session);
+
+/**
+ * Input: time has passed. An early call does nothing.
+ */
+er_result er_137_handle_timeout(er_137_session *session, uint64_t now_ms);
+
+/**
+ * Sets `*at_ms` to when er_137_handle_timeout is due. Results: ER_NONE if the session is closed.
+ */
+er_result er_137_deadline(const er_137_session *session, uint64_t *at_ms);
+
+/**
+ * Fetches what is to go to TLS. Results: ER_NONE.
+ */
+er_result er_137_poll_transmit(er_137_session *session, er_transmit *transmit);
+
+/**
+ * Fetches what has happened. Results: ER_NONE.
+ */
+er_result er_137_poll_event(er_137_session *session, er_137_event *event);
+
+/**
+ * Wipes `session` and its buffer, in any state. It sends nothing.
+ */
+er_result er_137_release(er_137_session *session);
+
+/**
+ * Makes `store`, of `size` octets: runs the self-tests, and loads the keys from `storage` into
+ * `memory`, which is the handle's until it is released. See ER_STORE_MEMORY_LEN. Results:
+ * ER_STORE_BLANK, ER_STORE_DAMAGED, ER_STORE_VERSION, ER_SELF_TEST, ER_PLATFORM; ER_BUFFER if the
+ * memory is too small for the keys, or the banks for the memory.
+ */
+er_result er_store_open(er_store *store,
+                        size_t size,
+                        const er_storage *storage,
+                        uint8_t *memory,
+                        size_t memory_len);
+
+/**
+ * As er_store_open, but it makes an empty store, and destroys whatever `storage` holds.
+ */
+er_result er_store_create(er_store *store,
+                          size_t size,
+                          const er_store_config *config,
+                          const er_storage *storage,
+                          uint8_t *memory,
+                          size_t memory_len);
+
+/**
+ * As er_store_open, for a store that does not open. The module serves no key, but tells the KMC
+ * that it is beyond repair, until that has it delete all keys on-line. `storage` is not touched.
+ */
+er_result er_store_open_damaged(er_store *store,
+                                size_t size,
+                                const er_store_config *config,
+                                const er_storage *storage,
+                                uint8_t *memory,
+                                size_t memory_len);
+
+/**
+ * Fills `state`.
+ */
+er_result er_store_status(const er_store *store, er_store_state *state);
+
+/**
+ * Derives `ksmac[24]` for `peer` from the nonces `ra[8]` and `rb[8]`, under the KMAC that is valid
+ * at `utc`, in seconds since 1970. Call it from your er_session_key_fn, and pass its result on.
+ * Results: ER_NO_KEY, ER_KEY_NOT_VALID; ER_STATE if the module does not serve.
+ */
+er_result er_store_session_key(const er_store *store,
+                               uint64_t utc,
+                               uint32_t peer,
+                               const uint8_t *ra,
+                               const uint8_t *rb,
+                               uint8_t *ksmac);
+
+/**
+ * Fills `key` with the name of the KMAC that er_store_session_key would use. Results: as that.
+ */
+er_result er_store_key_for(const er_store *store, uint64_t utc, uint32_t peer, er_key *key);
+
+/**
+ * Fills up to `capacity` `keys`, without values, from key number `first` on, and sets `*count`.
+ * Set `size` in the first of them. Their peers point into the store's memory, until it changes.
+ */
+er_result er_store_list(const er_store *store,
+                        size_t first,
+                        er_key *keys,
+                        size_t capacity,
+                        size_t *count);
+
+/**
+ * Writes the SUBSET-137 checksum of the keys to `checksum[16]`.
+ */
+er_result er_store_checksum(const er_store *store, uint8_t *checksum);
+
+/**
+ * Carries out the SUBSET-114 request in `len` octets, whole or not at all, and fills `answer`. Any
+ * octets get an answer; the last request once more gets the same one. `replace_transport_key` is 1
+ * if the operator consents to that, which anybody can ask for; else 0. Results: ER_PLATFORM if the
+ * storage fails; apply the request again later.
+ */
+er_result er_store_apply(er_store *store,
+                         const uint8_t *request,
+                         size_t len,
+                         uint8_t replace_transport_key,
+                         er_answer *answer);
+
+/**
+ * Fills `answer` with the notice that the request in `len` octets has been received.
+ */
+er_result er_store_acknowledge(er_store *store,
+                               const uint8_t *request,
+                               size_t len,
+                               er_answer *answer);
+
+/**
+ * Of the answers of two redundant modules to one request, points `*worse` to the one to send.
+ * Results: ER_ARGUMENT if they do not belong together.
+ */
+er_result er_answer_worse(const er_answer *first, const er_answer *second, const er_answer **worse);
+
+/**
+ * Input of `session`: carries out its waiting request, durably, and replies. `trailing_zeros` is 0,
+ * or 1 to send the checksum with its zeros last. Results: ER_STATE if no request is waiting;
+ * ER_PLATFORM if the storage fails, and then close the connection without a reply.
+ */
+er_result er_store_execute(er_store *store, er_137_session *session, uint8_t trailing_zeros);
+
+/**
+ * Runs the self-tests, and loads the store afresh. If it fails the module serves nothing, until it
+ * passes. Results: as er_store_open.
+ */
+er_result er_store_self_test(er_store *store);
+
+/**
+ * Wipes every key, in the memory and in the storage. Results: ER_PLATFORM; call it again.
+ */
+er_result er_store_tamper(er_store *store);
+
+/**
+ * Wipes `store` and the keys in its memory, in any state. The storage keeps them.
+ */
+er_result er_store_release(er_store *store);
+
+/**
+ * Makes `random`, of `size` octets, draw from `source`, which gets `context`.
+ */
+er_result er_random_init(er_random *random, size_t size, er_random_fn source, void *context);
+
+/**
+ * Makes `random`, of `size` octets, draw from the ANSI X9.31 generator, with the secrets
+ * `key[24]` and `seed[8]`. NIST has withdrawn it: whoever learns the key knows all its output.
+ * Results: ER_ARGUMENT if the key has a defect.
+ */
+er_result er_random_init_x931(er_random *random,
+                              size_t size,
+                              const uint8_t *key,
+                              const uint8_t *seed,
+                              er_clock_fn clock,
+                              void *context);
+
+/**
+ * Fills `len` octets at `out`. Results: ER_PLATFORM, ER_SELF_TEST; a later call tries afresh.
+ */
+er_result er_random_fill(er_random *random, uint8_t *out, size_t len);
+
+/**
+ * Runs the statistical tests now. Results: ER_PLATFORM, ER_SELF_TEST.
+ */
+er_result er_random_test(er_random *random);
+
+/**
+ * Wipes `random`.
+ */
+er_result er_random_release(er_random *random);
 
 /**
  * A static English text for `result`, which may be any number. Never null.

@@ -11,6 +11,19 @@ use zeroize::Zeroizing;
 
 use crate::{ExpandedKey, KEY_LEN, KeyDefects, Ktrans2, block_cipher::ede, purpose, random};
 
+/// The date and time in any fine unit. If it repeats its values after a restart, so does the
+/// generator.
+pub trait Clock {
+    /// DT.
+    fn date_time(&mut self) -> u64;
+}
+
+impl<F: FnMut() -> u64> Clock for F {
+    fn date_time(&mut self) -> u64 {
+        self()
+    }
+}
+
 /// The generator, with the clock `T`.
 pub struct Generator<T> {
     key: ExpandedKey<purpose::TransportWrap>,
@@ -19,11 +32,8 @@ pub struct Generator<T> {
     last_time: Option<u64>,
 }
 
-impl<T: FnMut() -> u64> Generator<T> {
+impl<T: Clock> Generator<T> {
     /// From a secret `key` and a secret `seed`.
-    ///
-    /// `clock` gives the date and time in any fine unit. If it repeats its values after a restart,
-    /// so does the generator.
     ///
     /// # Errors
     /// If the key is not fit for use.
@@ -34,7 +44,8 @@ impl<T: FnMut() -> u64> Generator<T> {
 
     fn block(&mut self) -> [u8; 8] {
         // DT must differ from block to block, however slow the clock is.
-        let time = (self.clock)().max(self.last_time.map_or(0, |last| last.wrapping_add(1)));
+        let time =
+            self.clock.date_time().max(self.last_time.map_or(0, |last| last.wrapping_add(1)));
         self.last_time = Some(time);
         let encrypt = |value: u64| {
             let mut block = value.to_be_bytes();
@@ -48,7 +59,7 @@ impl<T: FnMut() -> u64> Generator<T> {
     }
 }
 
-impl<T: FnMut() -> u64> TryRng for Generator<T> {
+impl<T: Clock> TryRng for Generator<T> {
     type Error = Infallible;
 
     fn try_next_u32(&mut self) -> Result<u32, Infallible> {
@@ -64,7 +75,7 @@ impl<T: FnMut() -> u64> TryRng for Generator<T> {
     }
 }
 
-impl<T: FnMut() -> u64> TryCryptoRng for Generator<T> {}
+impl<T: Clock> TryCryptoRng for Generator<T> {}
 
 impl<T> fmt::Debug for Generator<T> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {

@@ -69,6 +69,11 @@ impl<T> List<'_, T> {
         self.len
     }
 
+    /// Of a parsed list: the octets from its first item to the end of what was parsed.
+    pub const fn octets(&self) -> Option<&[u8]> {
+        if let Source::Octets(octets) = self.source { Some(octets) } else { None }
+    }
+
     /// Whether there is none.
     pub const fn is_empty(&self) -> bool {
         self.len == 0

@@ -50,6 +50,11 @@ pub(crate) const fn size_field<T>() -> u32 {
     size_of::<T>() as u32
 }
 
+/// A struct that may hold a key, and so is not copied.
+pub(crate) unsafe fn borrow<'a, T>(pointer: *const T) -> Outcome<&'a T> {
+    Ok(sized(pointer)?.as_ref())
+}
+
 pub(crate) unsafe fn read<T: Copy>(pointer: *const T) -> Outcome<T> {
     Ok(sized(pointer)?.read())
 }
@@ -98,14 +103,15 @@ impl Sink {
         Ok(Self { buffer: region(buffer, capacity)?, len: Out::new(len)? })
     }
 
-    /// `message` must not borrow from the buffer.
-    pub(crate) unsafe fn encode(mut self, message: &(impl Encode + ?Sized)) -> Outcome {
-        let needed = message.encoded_len();
+    /// The first `needed` octets of the buffer, which nothing else may borrow.
+    pub(crate) unsafe fn take<'a>(mut self, needed: usize) -> Outcome<&'a mut [u8]> {
         self.len.set(needed)?;
-        if needed > self.buffer.len() {
-            return Err(ER_BUFFER);
-        }
-        Ok(message.encode(self.buffer.as_mut()).map(drop)?)
+        self.buffer.as_mut().get_mut(..needed).ok_or(ER_BUFFER)
+    }
+
+    /// `message` must not borrow from the buffer.
+    pub(crate) unsafe fn encode(self, message: &(impl Encode + ?Sized)) -> Outcome {
+        Ok(message.encode(self.take(message.encoded_len())?).map(drop)?)
     }
 }
 
@@ -124,4 +130,8 @@ pub(crate) unsafe fn text(
         }
     }
     Sink::new(buffer.cast(), capacity, len)?.encode(&Text(text))
+}
+
+pub(crate) fn flag(value: u8) -> Outcome<bool> {
+    if value <= 1 { Ok(value == 1) } else { Err(ER_ARGUMENT) }
 }

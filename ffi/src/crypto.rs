@@ -92,6 +92,12 @@ pub unsafe extern "C" fn er_key_unwrap(
     })
 }
 
+/// Runs the known-answer tests of the library's DES, MAC and key derivation. Results: ER_SELF_TEST.
+#[unsafe(no_mangle)]
+pub extern "C" fn er_self_test() -> er_result {
+    run(|| etcs_crypto::self_test::<etcs_crypto::DefaultDes>().map_err(|_| ER_SELF_TEST))
+}
+
 /// Sets `len` octets at `memory` to zero, in a way that the compiler cannot leave out.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn er_wipe(memory: *mut core::ffi::c_void, len: usize) -> er_result {

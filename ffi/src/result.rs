@@ -4,7 +4,7 @@ use core::ffi::c_char;
 
 use er_result::*;
 
-/// What a function has done. Unless it is ER_OK, nothing has changed.
+/// What a function has done. Unless it is ER_OK or ER_PLATFORM, nothing has changed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[repr(i32)]
 pub enum er_result {
@@ -42,6 +42,16 @@ pub enum er_result {
     ER_KEY_NOT_VALID = 15,
     /// One of your functions has failed.
     ER_PLATFORM = 16,
+    /// The octets or the text are not well-formed.
+    ER_MALFORMED = 17,
+    /// A self-test or a test of the random source has failed.
+    ER_SELF_TEST = 18,
+    /// There is no key store: none was made, or it was wiped.
+    ER_STORE_BLANK = 19,
+    /// The key store is damaged. It is left as it is.
+    ER_STORE_DAMAGED = 20,
+    /// A later release has written the key store.
+    ER_STORE_VERSION = 21,
 }
 
 /// A static English text for `result`, which may be any number. Never null.
@@ -66,6 +76,11 @@ pub extern "C" fn er_result_text(result: i32) -> *const c_char {
             (ER_NO_KEY, c"there is no key for the peer"),
             (ER_KEY_NOT_VALID, c"the key is not valid now"),
             (ER_PLATFORM, c"a platform function has failed"),
+            (ER_MALFORMED, c"not well-formed"),
+            (ER_SELF_TEST, c"a self-test has failed"),
+            (ER_STORE_BLANK, c"there is no key store"),
+            (ER_STORE_DAMAGED, c"the key store is damaged"),
+            (ER_STORE_VERSION, c"the key store needs a later release"),
         ]
     };
     let known = texts.iter().find(|(known, _)| *known as i32 == result);

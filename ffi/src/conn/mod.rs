@@ -1,7 +1,10 @@
 //! Connections. One handle type and one set of functions serve every stack.
 
 pub mod config;
-pub mod mailbox;
+#[cfg(feature = "ale")]
+pub mod dns;
+pub mod event;
+pub mod inspect;
 pub mod safety;
 mod stack;
 pub mod status;
@@ -9,12 +12,13 @@ pub mod status;
 pub mod tcp;
 
 use euroradio_sl::{Reason, TransportReason};
-use mailbox::{er_event, er_transmit};
+use event::er_event;
 use stack::Input;
 
 use crate::{
     arg::Out,
     handle,
+    mailbox::er_transmit,
     result::{er_result, er_result::ER_NONE, run},
 };
 

@@ -6,11 +6,12 @@ use euroradio_sl::{Indication, SafetyLayer, Transmit, TransportReason};
 use super::{
     config::er_config,
     er_conn,
-    mailbox::{Area, er_event, er_transmit_kind::*},
+    event::er_event,
     stack::{Connection, Input, Stack, Surroundings},
 };
 use crate::{
     arg, handle,
+    mailbox::{Area, er_transmit_kind::*},
     platform::{AnyDes, Platform, er_platform},
     result::{Outcome, er_result, er_result::*, run},
 };

@@ -5,13 +5,10 @@ use core::{marker::PhantomPinned, ptr::NonNull};
 use etcs_types::{ApplicationType, ExpandedId, Instant};
 use euroradio_sl::{Context, Indication, Reason, RequestError, SafetyLayer, TransportReason};
 
-use super::{
-    ER_CONN_BUFFER_LEN, ER_CONN_SIZE, er_conn,
-    mailbox::{Area, Mailbox},
-};
+use super::{ER_CONN_BUFFER_LEN, ER_CONN_SIZE, er_conn, event::er_event};
 use crate::{
-    arg,
     handle::{self, Handle},
+    mailbox::{Area, Mailbox},
     platform::{AnyDes, Platform, Random},
     result::{Outcome, er_result, er_result::*},
 };
@@ -44,7 +41,7 @@ impl<'a> Input<'a, '_> {
 pub(super) struct Surroundings<'a> {
     pub(super) now: Instant,
     platform: Option<&'a Platform>,
-    pub(super) mailbox: &'a mut Mailbox,
+    pub(super) mailbox: &'a mut Mailbox<er_event>,
 }
 
 impl<'a> Surroundings<'a> {
@@ -66,7 +63,7 @@ pub(super) trait Stack {
 pub(crate) struct Connection {
     stack: NonNull<dyn Stack>,
     platform: Option<Platform>,
-    pub(super) mailbox: Mailbox,
+    pub(super) mailbox: Mailbox<er_event>,
     buffer: Area,
     /// The latest time that was given.
     now: Instant,
@@ -97,16 +94,12 @@ impl Connection {
     ) -> Outcome {
         const { assert!(size_of::<u64>() + size_of::<Layout<S>>() <= ER_CONN_SIZE) }
         const { assert!(align_of::<Layout<S>>() <= align_of::<Self>()) }
-        let buffer = Area(arg::region(buffer, len)?);
-        arg::apart(buffer.0.as_ptr(), handle::storage(conn))?;
-        if len < ER_CONN_BUFFER_LEN {
-            return Err(ER_BUFFER);
-        }
+        let buffer = Area::lent(buffer, len, ER_CONN_BUFFER_LEN, handle::storage(conn))?;
         let (incoming, outgoing) = buffer.split(len / 2)?;
         handle::init(conn, size, |place| {
             let stack = &raw mut (*place.cast::<Layout<S>>().as_ptr()).stack;
             stack.write(make(incoming)?);
-            let mailbox = Mailbox { outgoing, transmit: None, event: None };
+            let mailbox = Mailbox::new(outgoing);
             let stack = NonNull::new_unchecked(stack);
             place.write(Self {
                 stack,
@@ -127,22 +120,18 @@ impl Connection {
 
     /// Data to send: it must not lie where its packet is built.
     pub(super) unsafe fn outgoing<'a>(&self, data: *const u8, len: usize) -> Outcome<&'a [u8]> {
-        arg::apart(arg::region(data, len)?.as_ptr(), self.mailbox.outgoing.0.as_ptr())?;
-        arg::slice(data, len)
+        self.mailbox.outgoing.elsewhere(data, len)
     }
 
     /// Data that has come in: it must not lie in the buffer at all.
     pub(super) unsafe fn incoming<'a>(&self, data: *const u8, len: usize) -> Outcome<&'a [u8]> {
-        arg::apart(arg::region(data, len)?.as_ptr(), self.buffer.0.as_ptr())?;
-        arg::slice(data, len)
+        self.buffer.elsewhere(data, len)
     }
 
     pub(super) fn input(&mut self, now_ms: u64, input: Input<'_, '_>) -> Outcome {
         let platform = self.platform.as_ref();
         platform.map_or(Ok(()), Platform::check)?;
-        if self.mailbox.transmit.is_some() || self.mailbox.event.is_some() {
-            return Err(ER_BUSY);
-        }
+        self.mailbox.check_empty()?;
         self.now = self.now.max(Instant::from_millis(now_ms));
         let mut around = Surroundings { now: self.now, platform, mailbox: &mut self.mailbox };
         // SAFETY: as in `stack`; and we have the handle to ourselves.

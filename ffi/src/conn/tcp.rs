@@ -10,11 +10,12 @@ use euroradio_transport::{
 use super::{
     config::er_config,
     er_conn,
-    mailbox::{Area, Mailbox, er_event, er_event_kind::*, er_transmit_kind::*},
+    event::{er_event, er_event_kind::*},
     stack::{Connection, Input, Stack, Surroundings},
 };
 use crate::{
     arg, handle,
+    mailbox::{Area, Mailbox, er_transmit_kind::*},
     platform::{AnyDes, Platform, er_platform},
     result::{Outcome, er_result, er_result::*, run},
 };
@@ -60,7 +61,7 @@ pub unsafe extern "C" fn er_ale_init(
     })
 }
 
-fn post(mailbox: &mut Mailbox, transmit: Option<Transmit<impl Encode>>) -> Outcome {
+fn post(mailbox: &mut Mailbox<er_event>, transmit: Option<Transmit<impl Encode>>) -> Outcome {
     let Some(transmit) = transmit else { return Ok(()) };
     let kind = match transmit {
         Transmit::Send(_) => ER_WRITE,

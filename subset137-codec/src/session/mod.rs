@@ -133,7 +133,12 @@ impl<B: AsRef<[u8]> + AsMut<[u8]>> Session<B> {
     /// The request that waits for our reply, as [`Event::Request`] gave it.
     pub fn waiting_request(&self) -> Option<Body<'_>> {
         self.rules.expect(State::WaitUser).ok()?;
-        Some(Message::parse(self.buffer.as_ref().get(..self.filled)?).ok()?.body)
+        Some(Message::parse(self.last_message()).ok()?.body)
+    }
+
+    /// The octets of the message that has just come, until the next input. They may hold keys.
+    pub fn last_message(&self) -> &[u8] {
+        self.buffer.as_ref().get(..self.filled).filter(|_| self.is_whole).unwrap_or_default()
     }
 
     /// Answers the waiting request, and wipes it. What it changes must be durable by now.

@@ -1,53 +1,11 @@
-//! What a connection has produced, until it is polled.
+//! What a connection tells the application.
 
-use core::ptr::{self, NonNull};
+use core::ptr;
 
 use er_event_kind::*;
-use etcs_types::Encode;
 use euroradio_sl::{Event, Reason, Rejection, Release};
 
-use crate::{
-    arg::size_field,
-    result::{Outcome, er_result::ER_BUFFER},
-};
-
-/// What to do with an er_transmit.
-#[derive(Clone, Copy, Debug)]
-#[repr(u32)]
-pub enum er_transmit_kind {
-    /// Write the octets to the stream.
-    ER_WRITE = 1,
-    /// Write the octets, shut the sending direction, and go on reading until the peer closes.
-    ER_WRITE_LAST = 2,
-    /// Close the stream.
-    ER_CLOSE = 3,
-    /// Abort the stream, with a TCP reset.
-    ER_RESET = 4,
-    /// T-CONNECT.request or .indication. The ER_T_ kinds are those of er_sl_init.
-    ER_T_CONNECT = 16,
-    /// T-CONNECT.response or .confirm.
-    ER_T_ACCEPT = 17,
-    /// T-DATA.
-    ER_T_DATA = 18,
-    /// T-HP-DATA.
-    ER_T_HIGH_PRIORITY_DATA = 19,
-    /// T-DISCONNECT; its user data may be empty.
-    ER_T_DISCONNECT = 20,
-}
-
-/// Something for the layer below.
-#[derive(Clone, Copy, Debug)]
-#[repr(C)]
-pub struct er_transmit {
-    /// sizeof(er_transmit)
-    pub size: u32,
-    /// What to do.
-    pub kind: er_transmit_kind,
-    /// The octets. They are in the connection's buffer, and stay until its next input.
-    pub data: *const u8,
-    /// How many; it may be 0.
-    pub len: usize,
-}
+use crate::arg::size_field;
 
 /// What has happened. Ignore a kind that you do not know.
 #[derive(Clone, Copy, Debug)]
@@ -162,43 +120,5 @@ impl er_event {
             Event::Disconnected(release) => Self::released(release),
             _ => return None,
         })
-    }
-}
-
-/// A part of the caller's buffer. It is borrowed only while it is written, so the caller may pass
-/// what lies in one part to a call that writes another.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Area(pub(crate) NonNull<[u8]>);
-
-impl Area {
-    pub(crate) fn split(self, at: usize) -> Outcome<(Self, Self)> {
-        let (start, rest) = (self.0.cast::<u8>(), self.0.len().checked_sub(at).ok_or(ER_BUFFER)?);
-        // SAFETY: `at` is within the area.
-        let middle = unsafe { start.add(at) };
-        let part = |start, len| Self(NonNull::slice_from_raw_parts(start, len));
-        Ok((part(start, at), part(middle, rest)))
-    }
-}
-
-impl AsMut<[u8]> for Area {
-    fn as_mut(&mut self) -> &mut [u8] {
-        // SAFETY: the caller has lent the buffer to the handle, and each part has one user.
-        unsafe { self.0.as_mut() }
-    }
-}
-
-#[derive(Debug)]
-pub(super) struct Mailbox {
-    pub(super) outgoing: Area,
-    pub(super) transmit: Option<er_transmit>,
-    pub(super) event: Option<er_event>,
-}
-
-impl Mailbox {
-    pub(super) fn post(&mut self, kind: er_transmit_kind, message: &dyn Encode) -> Outcome {
-        let octets = message.encode(self.outgoing.as_mut())?;
-        let size = size_field::<er_transmit>();
-        self.transmit = Some(er_transmit { size, kind, data: octets.as_ptr(), len: octets.len() });
-        Ok(())
     }
 }
