@@ -2,6 +2,7 @@
 # install   those, the headers, euroradio.pc and a CMake package, under DESTDIR and PREFIX
 # embedded  libeuroradio.a for TARGET, without an operating system; FEATURES names the parts
 # examples  the programs of examples/
+# bench     what a message costs through the C ABI
 # header    include/euroradio.h, from the sources
 PREFIX ?= /usr/local
 LIBDIR ?= $(abspath $(PREFIX))/lib
@@ -18,7 +19,7 @@ LIB := $(DESTDIR)$(LIBDIR)
 FILL = sed -e 's|@PREFIX@|$(abspath $(PREFIX))|; s|@LIBDIR@|$(LIBDIR)|; s|@VERSION@|$(VERSION)|' \
   -e 's|@LIB_TO_PREFIX@|$(shell realpath -ms --relative-to=$(LIBDIR) $(PREFIX))|'
 
-.PHONY: library install embedded examples header
+.PHONY: library install embedded examples bench header
 library:
 	$(CARGO) build --locked --profile c --package euroradio-ffi --features $(FEATURES),std --no-default-features
 	ln -sf libeuroradio.so $(OUT)/libeuroradio.so.1
@@ -42,6 +43,11 @@ examples: library
 	  $(CC) -std=c99 -pedantic -Wall -Wextra -Werror $(CFLAGS) -I../include examples/$$name.c \
 	    examples/posix.c $(OUT)/libeuroradio.a -lpthread -ldl -lm -o $(OUT)/$$name || exit; \
 	done
+
+bench: library
+	$(CC) -std=c99 $(CFLAGS) -I../include ../benches/abi.c examples/posix.c $(OUT)/libeuroradio.a \
+	  -lpthread -ldl -lm -o $(OUT)/abi
+	$(OUT)/abi
 
 header:
 	$(CBINDGEN) --quiet --output ../include/euroradio.h

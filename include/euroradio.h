@@ -1013,6 +1013,36 @@ typedef union {
 } er_mac;
 
 /**
+ * One message of a batch.
+ */
+typedef struct {
+  /**
+   * sizeof(er_mac_job)
+   */
+  uint32_t size;
+  /**
+   * er_mac_verify_batch sets it to ER_OK or ER_MAC.
+   */
+  int32_t result;
+  /**
+   * Its key. Several jobs may share one, and its own message in the making is left alone.
+   */
+  const er_mac *key;
+  /**
+   * The message.
+   */
+  const uint8_t *data;
+  /**
+   * Its length.
+   */
+  size_t len;
+  /**
+   * Its MAC: written by er_mac_batch, read by er_mac_verify_batch.
+   */
+  uint8_t mac[ER_MAC_LEN];
+} er_mac_job;
+
+/**
  * The keys in a message that was read. Take them with er_keys_next; the message must stay.
  */
 typedef struct {
@@ -1696,6 +1726,17 @@ er_result er_mac_finish(er_mac *mac, uint8_t *out);
  * whether or not they are equal. Results: ER_MAC.
  */
 er_result er_mac_verify(er_mac *mac, const uint8_t *expected);
+
+/**
+ * Computes the MACs of `count` `jobs`, each with its own key and length. With AVX2 or AVX-512 up
+ * to 64 go side by side, on 24 KiB of stack.
+ */
+er_result er_mac_batch(er_mac_job *jobs, size_t count);
+
+/**
+ * As er_mac_batch, but it compares, and sets each `result`. Results: ER_MAC if any is wrong.
+ */
+er_result er_mac_verify_batch(er_mac_job *jobs, size_t count);
 
 /**
  * Wipes `mac`.

@@ -4,9 +4,6 @@ use cipher::{BlockCipherDecrypt, BlockCipherEncrypt, BlockSizeUser, consts::U8};
 
 pub(crate) type Block = [u8; 8];
 
-/// The DES implementation that is used unless another is named.
-pub type DefaultDes = des::Des;
-
 /// Single DES under one key.
 ///
 /// Any implementation of the [`cipher`] traits qualifies with an empty `impl`. It should wipe its
@@ -18,6 +15,19 @@ pub trait Des: BlockSizeUser<BlockSize = U8> + BlockCipherEncrypt + BlockCipherD
     fn chain(&self, state: &mut [u8; 8], blocks: &[[u8; 8]]) {
         chain_by_blocks(self, state, blocks);
     }
+
+    /// Encrypts or decrypts three blocks, each with its own cipher.
+    ///
+    /// Override this where three at once are cheaper than one after the other.
+    fn three(ciphers: [&Self; 3], decrypt: bool, blocks: &mut [[u8; 8]; 3]) {
+        for (des, block) in ciphers.into_iter().zip(blocks) {
+            if decrypt {
+                des.decrypt_block(block.into());
+            } else {
+                des.encrypt_block(block.into());
+            }
+        }
+    }
 }
 
 /// What [`Des::chain`] does unless it is overridden.
@@ -28,11 +38,5 @@ pub fn chain_by_blocks(des: &impl Des, state: &mut [u8; 8], blocks: &[[u8; 8]]) 
     }
 }
 
+/// It looks tables up by secrets, so its timing depends on the key.
 impl Des for des::Des {}
-
-/// Triple DES, in place: E(`third`, D(`second`, E(`first`, `block`))).
-pub(crate) fn ede<C: Des>([first, second, third]: [&C; 3], block: &mut Block) {
-    first.encrypt_block(block.into());
-    second.decrypt_block(block.into());
-    third.encrypt_block(block.into());
-}

@@ -1,6 +1,6 @@
 //! Session keys (037 §7.2.3.2.4.13-16).
 
-use crate::{Des, ExpandedKey, KEY_LEN, Ksmac, block_cipher::ede, purpose::Authentication};
+use crate::{Des, ExpandedKey, KEY_LEN, Ksmac, purpose::Authentication};
 
 /// One of the two random numbers of a connection: Ra from the responder, Rb from the initiator.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -15,11 +15,11 @@ impl<C: Des> ExpandedKey<Authentication, C> {
 
         let mut ksmac = Ksmac::new_unchecked(&[0; KEY_LEN]);
         ksmac.parts = [left, right, left];
-        let [ks1, ks2, ks3] = &mut ksmac.parts;
         let [k1, k2, k3] = &self.ciphers;
-        ede([k1, k2, k3], ks1);
-        ede([k1, k2, k3], ks2);
-        ede([k3, k2, k1], ks3);
+        // Triple DES on each part; the last one takes the keys in reverse.
+        C::three([k1, k1, k3], false, &mut ksmac.parts);
+        C::three([k2, k2, k2], true, &mut ksmac.parts);
+        C::three([k3, k3, k1], false, &mut ksmac.parts);
         ksmac.repair_parity();
         ksmac
     }

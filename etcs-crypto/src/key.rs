@@ -7,7 +7,7 @@ use subtle::{Choice, ConstantTimeEq};
 use zeroize::{Zeroize, ZeroizeOnDrop};
 
 use crate::{
-    DefaultDes, Des, KeyDefects,
+    Backend, DefaultDes, Des, KeyDefects,
     block_cipher::Block,
     defects,
     purpose::{self, Purpose},
@@ -77,6 +77,11 @@ impl<P: Purpose> Key<P> {
     /// Prepares the key for use with the default DES.
     pub fn expand(&self) -> ExpandedKey<P> {
         self.expand_for()
+    }
+
+    /// Prepares the key for use with the default DES, computed by `backend`.
+    pub fn expand_on(&self, backend: Backend) -> ExpandedKey<P> {
+        self.expand_with(|part| DefaultDes::with_backend(backend, part))
     }
 
     /// Prepares the key for use with the DES implementation `C`.

@@ -19,9 +19,10 @@
 //! ```
 
 #![no_std]
-#![forbid(unsafe_code)]
 #![deny(clippy::indexing_slicing, clippy::unwrap_used, clippy::expect_used, clippy::panic)]
 
+mod backend;
+pub mod batch;
 mod block_cipher;
 mod defects;
 mod derive;
@@ -34,10 +35,12 @@ mod wrap;
 #[cfg(feature = "x931")]
 pub mod x931;
 
-pub use block_cipher::{DefaultDes, Des, chain_by_blocks};
+pub use backend::{Backend, DefaultDes};
+pub use block_cipher::{Des, chain_by_blocks};
 pub use cipher;
 pub use defects::KeyDefects;
 pub use derive::Nonce;
+pub use des;
 pub use key::{ExpandedKey, KEY_LEN, Key, Kkmc1, Kkmc2, Kmac, Ksmac, Ktrans1, Ktrans2};
 pub use mac::{CbcMac, Mac};
 pub use self_test::{SelfTestFailed, self_test};

@@ -1,10 +1,10 @@
 //! Known-answer tests, for start-up and on demand.
 
-use core::hint::black_box;
+use core::{hint::black_box, iter::repeat_n};
 
 use cipher::{KeyInit, consts::U8};
 
-use crate::{Des, KEY_LEN, Kmac, Ksmac, Ktrans2, Nonce};
+use crate::{Backend, Des, KEY_LEN, Kmac, Ksmac, Ktrans2, Mac, Nonce, WrappedKmac, batch};
 
 /// A known answer came out wrong. Nothing may be served until a later test passes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
@@ -30,11 +30,16 @@ fn octets(parts: [u64; 3]) -> [u8; KEY_LEN] {
 }
 
 /// Tests triple DES both ways, the derivation of a session key and the MAC, with the DES `C`.
+/// It also tests the batch calls, and compares `C` with the `des` crate on public values.
 ///
 /// # Errors
 /// If an answer is wrong.
 pub fn self_test<C: Des + KeyInit<KeySize = U8>>() -> Result<(), SelfTestFailed> {
-    if wraps::<C>() && authenticates(&derives::<C>().expand_for::<C>()) {
+    if wraps::<C>()
+        && authenticates(&derives::<C>().expand_for::<C>())
+        && agrees::<C>()
+        && batches()
+    {
         Ok(())
     } else {
         Err(SelfTestFailed)
@@ -62,4 +67,31 @@ fn authenticates<C: Des>(key: &crate::ExpandedKey<crate::purpose::Session, C>) -
     mac.update(&AU3_START);
     mac.update([RB, RA].map(u64::to_be_bytes).as_flattened());
     mac.finish().0 == AU3_MAC.to_be_bytes()
+}
+
+/// 1,024 rounds under changing keys: enough to reach every entry of every S-box.
+#[inline(never)]
+fn agrees<C: Des + KeyInit<KeySize = U8>>() -> bool {
+    fn churn<C: Des + KeyInit<KeySize = U8>>() -> [u8; 8] {
+        let mut state = black_box(PLAIN.to_be_bytes());
+        for _ in 0..8 {
+            C::new(&state.into()).chain(&mut state, &[[0; 8]; 8]);
+        }
+        state
+    }
+    churn::<C>() == churn::<des::Des>()
+}
+
+/// Only vector back ends have batch code of their own.
+#[inline(never)]
+fn batches() -> bool {
+    if Backend::best() == Backend::PORTABLE {
+        return true;
+    }
+    let (key, plain) = (Ksmac::new_unchecked(&octets(KEY)).expand(), PLAIN.to_be_bytes());
+    let (wrapping, wrapped) =
+        (Ktrans2::new_unchecked(&octets(KEY)).expand(), WrappedKmac(octets([CIPHER; 3])));
+    batch::verify(repeat_n((&key, &plain[..], Mac(CIPHER.to_be_bytes())), 64)).all(|passed| passed)
+        && batch::unwrap_keys(&wrapping, repeat_n(wrapped, 21))
+            .all(|kmac| *kmac.expose_secret() == octets([PLAIN; 3]))
 }

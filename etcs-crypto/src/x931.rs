@@ -9,7 +9,7 @@ use core::{convert::Infallible, fmt};
 use rand_core::{TryCryptoRng, TryRng, utils};
 use zeroize::Zeroizing;
 
-use crate::{ExpandedKey, KEY_LEN, KeyDefects, Ktrans2, block_cipher::ede, purpose, random};
+use crate::{ExpandedKey, KEY_LEN, KeyDefects, Ktrans1, purpose, random};
 
 /// The date and time in any fine unit. If it repeats its values after a restart, so does the
 /// generator.
@@ -26,7 +26,7 @@ impl<F: FnMut() -> u64> Clock for F {
 
 /// The generator, with the clock `T`.
 pub struct Generator<T> {
-    key: ExpandedKey<purpose::TransportWrap>,
+    key: ExpandedKey<purpose::TransportMac>,
     seed: Zeroizing<[u8; 8]>,
     clock: T,
     last_time: Option<u64>,
@@ -38,7 +38,7 @@ impl<T: Clock> Generator<T> {
     /// # Errors
     /// If the key is not fit for use.
     pub fn new(key: &[u8; KEY_LEN], seed: &[u8; 8], clock: T) -> Result<Self, KeyDefects> {
-        let key = Ktrans2::new(key)?.expand();
+        let key = Ktrans1::new(key)?.expand();
         Ok(Self { key, seed: Zeroizing::new(*seed), clock, last_time: None })
     }
 
@@ -47,11 +47,8 @@ impl<T: Clock> Generator<T> {
         let time =
             self.clock.date_time().max(self.last_time.map_or(0, |last| last.wrapping_add(1)));
         self.last_time = Some(time);
-        let encrypt = |value: u64| {
-            let mut block = value.to_be_bytes();
-            ede(self.key.ciphers.each_ref(), &mut block);
-            u64::from_be_bytes(block)
-        };
+        // The MAC of one block is its triple DES.
+        let encrypt = |value: u64| u64::from_be_bytes(self.key.mac(&value.to_be_bytes()).0);
         let intermediate = encrypt(time);
         let output = encrypt(intermediate ^ u64::from_be_bytes(*self.seed));
         *self.seed = encrypt(output ^ intermediate).to_be_bytes();

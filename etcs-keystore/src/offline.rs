@@ -235,8 +235,9 @@ impl<M: AsRef<[u8]> + AsMut<[u8]>, S: Storage> KeyModule<M, S> {
         let outcome = table
             .check_room(keys.len(), keys.iter().map(|key| key.entry.peers.len()).sum())
             .and_then(|()| {
-                keys.iter()
-                    .try_for_each(|key| table.append(&key.entry, &ktrans2.unwrap_key(&key.kmac)))
+                let kmacs =
+                    etcs_crypto::batch::unwrap_keys(&ktrans2, keys.iter().map(|key| key.kmac));
+                keys.iter().zip(kmacs).try_for_each(|(key, kmac)| table.append(&key.entry, &kmac))
             })
             .and_then(|()| table.reindex());
         if outcome.is_err() {

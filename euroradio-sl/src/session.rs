@@ -63,8 +63,21 @@ impl<C: Des> Session<C> {
         self.mac(sender, sapdu).is_some_and(|computed| sapdu.mac() == Some(computed))
     }
 
-    /// The header goes in as it is, reserved bits included, so that their corruption is a MAC error.
     fn mac(&self, sender: Role, sapdu: &SaPdu<'_>) -> Option<Mac> {
+        let mut mac = self.key.start_mac();
+        self.covered(sender, sapdu, |part| mac.update(part))?;
+        Some(mac.finish())
+    }
+
+    /// Hands `each` the parts of what the MAC of `sapdu` covers; `None` if it has no MAC.
+    ///
+    /// The header goes in as it is, reserved bits included, so that their corruption is a MAC error.
+    pub fn covered(
+        &self,
+        sender: Role,
+        sapdu: &SaPdu<'_>,
+        mut each: impl FnMut(&[u8]),
+    ) -> Option<()> {
         let destination = match sender {
             Role::Initiator => self.responder.octets(),
             Role::Responder => self.initiator.octets(),
@@ -87,11 +100,10 @@ impl<C: Des> Session<C> {
         let [l_high, l_low] = u16::try_from(len).ok()?.to_be_bytes();
         let [da_high, da_middle, da_low] = destination;
 
-        let mut mac = self.key.start_mac();
-        mac.update(&[l_high, l_low, da_high, da_middle, da_low, sapdu.header()]);
+        each(&[l_high, l_low, da_high, da_middle, da_low, sapdu.header()]);
         for field in fields {
-            mac.update(field);
+            each(field);
         }
-        Some(mac.finish())
+        Some(())
     }
 }

@@ -174,6 +174,66 @@ pub unsafe extern "C" fn er_mac_verify(mac: *mut er_mac, expected: *const u8) ->
     })
 }
 
+/// One message of a batch.
+#[derive(Clone, Copy, Debug)]
+#[repr(C)]
+pub struct er_mac_job {
+    /// sizeof(er_mac_job)
+    pub size: u32,
+    /// er_mac_verify_batch sets it to ER_OK or ER_MAC.
+    pub result: i32,
+    /// Its key. Several jobs may share one, and its own message in the making is left alone.
+    pub key: *const er_mac,
+    /// The message.
+    pub data: *const u8,
+    /// Its length.
+    pub len: usize,
+    /// Its MAC: written by er_mac_batch, read by er_mac_verify_batch.
+    pub mac: [u8; ER_MAC_LEN],
+}
+
+/// Hands each job and its MAC to `each`, once all have been checked.
+unsafe fn batch(
+    jobs: *mut er_mac_job,
+    count: usize,
+    mut each: impl FnMut(*mut er_mac_job, Mac),
+) -> Outcome {
+    let all = arg::region(jobs, count)?;
+    let parts = |at: usize| {
+        let job = arg::read(jobs.add(at))?;
+        let message = arg::slice(job.data, job.len)?;
+        arg::apart(
+            message,
+            core::ptr::slice_from_raw_parts(jobs.cast(), all.len() * size_of::<er_mac_job>()),
+        )?;
+        Outcome::Ok((&handle::get(job.key)?.key, message))
+    };
+    (0..count).try_for_each(|at| parts(at).map(drop))?;
+    etcs_crypto::batch::macs((0..count).flat_map(parts))
+        .enumerate()
+        .for_each(|(at, mac)| each(jobs.add(at), mac));
+    Ok(())
+}
+
+/// Computes the MACs of `count` `jobs`, each with its own key and length. With AVX2 or AVX-512 up
+/// to 64 go side by side, on 24 KiB of stack.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn er_mac_batch(jobs: *mut er_mac_job, count: usize) -> er_result {
+    run(|| batch(jobs, count, |job, mac| (*job).mac = mac.0))
+}
+
+/// As er_mac_batch, but it compares, and sets each `result`. Results: ER_MAC if any is wrong.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn er_mac_verify_batch(jobs: *mut er_mac_job, count: usize) -> er_result {
+    let mut overall = ER_OK;
+    let checked = batch(jobs, count, |job, mac| {
+        let is_right = mac == Mac((*job).mac);
+        (*job).result = if is_right { ER_OK } else { ER_MAC } as i32;
+        overall = if is_right { overall } else { ER_MAC };
+    });
+    checked.err().unwrap_or(overall)
+}
+
 /// Wipes `mac`.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn er_mac_release(mac: *mut er_mac) -> er_result {

@@ -1,6 +1,8 @@
 #include "check.h"
 
 void test_crypto(void) {
+    enum { JOBS = 70 };
+    static er_mac_job jobs[JOBS];
     static er_mac mac;
     static uint8_t in[32], out[ER_KEY_LEN], ra[8], rb[8];
     uint32_t defects;
@@ -35,7 +37,20 @@ void test_crypto(void) {
     OK(er_mac_verify(&mac, out));
     OK(er_mac_update(&mac, in, 5));
     GIVES(ER_MAC, er_mac_verify(&mac, out));
+    for (size_t i = 0; i < JOBS; i++) {
+        jobs[i].size = sizeof *jobs;
+        jobs[i].key = &mac;
+        jobs[i].data = in;
+        jobs[i].len = i == 1 ? sizeof in : 6;
+    }
+    OK(er_mac_batch(jobs, JOBS));
+    HOLDS(is_hex(jobs[JOBS - 1].mac, 8, "EEE3A08476925CC6") && is_hex(jobs[2].mac, 8, "EEE3A08476925CC6"));
+    OK(er_mac_verify_batch(jobs, JOBS));
+    jobs[1].len = 6;
+    GIVES(ER_MAC, er_mac_verify_batch(jobs, JOBS));
+    HOLDS(jobs[0].result == ER_OK && jobs[1].result == ER_MAC);
     OK(er_mac_release(&mac));
+    GIVES(ER_HANDLE, er_mac_batch(jobs, 1));
     HOLDS(is_zero(&mac, sizeof mac));
 }
 

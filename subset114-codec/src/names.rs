@@ -48,7 +48,7 @@ impl FileKind {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct FileStem {
     hour: UtcHour,
-    seconds: u64,
+    seconds: u32,
     number: u32,
 }
 
@@ -60,7 +60,7 @@ impl FileStem {
     pub fn new(time: UtcTime, number: u32) -> Result<Self, ValidityError> {
         Ok(Self {
             hour: UtcHour::of(time)?,
-            seconds: time.unix_seconds() % 3600,
+            seconds: u32::try_from(time.unix_seconds() % 3600).unwrap_or(0),
             number: number % 1_000_000,
         })
     }

@@ -82,19 +82,20 @@ impl Decode {
         source.by_ref().take(HEADER_LEN as u64).read_to_end(&mut start).with_context(unreadable)?;
         let source = BufReader::new(start.chain(source));
 
-        let mut report = Report { json: self.json, ..Report::default() };
+        let mut report =
+            Report { json: self.json, is_live: self.file.as_os_str() == "-", ..Report::default() };
         if is_binary(&start) {
-            explainer.explain(source, &mut |record| report.print(&record))?;
+            explainer.explain(source, &mut |record| report.add(record))?;
             return report.finish();
         }
         for line in Lines::new(source) {
             match line {
                 Ok(line) => explainer.explain(&line.octets[..], &mut |mut record| {
                     record.fields.value("line", line.number);
-                    report.print(&record)
+                    report.add(record)
                 })?,
                 Err(hex_text::Error::Io(error)) => return Err(error).with_context(unreadable),
-                Err(error) => report.print(&Record::malformed(error))?,
+                Err(error) => report.add(Record::malformed(error))?,
             }
         }
         report.finish()
@@ -159,12 +160,26 @@ fn packets(
 #[derive(Debug, Default)]
 struct Report {
     json: bool,
+    /// A pipe may be slow, so each message is printed at once.
+    is_live: bool,
+    waiting: Vec<Record>,
     messages: u64,
     bad_macs: u64,
     malformed: u64,
 }
 
 impl Report {
+    fn add(&mut self, record: Record) -> anyhow::Result<()> {
+        self.waiting.push(record);
+        if self.is_live || self.waiting.len() >= 256 { self.flush() } else { Ok(()) }
+    }
+
+    fn flush(&mut self) -> anyhow::Result<()> {
+        let mut records = std::mem::take(&mut self.waiting);
+        safety::judge(&mut records);
+        records.iter().try_for_each(|record| self.print(record))
+    }
+
     fn print(&mut self, record: &Record) -> anyhow::Result<()> {
         self.messages += 1;
         self.bad_macs += u64::from(record.mac == Some(Verdict::Bad));
@@ -172,7 +187,8 @@ impl Report {
         if self.json { say!("{}", record.to_json()) } else { say!("#{} {record}", self.messages) }
     }
 
-    fn finish(self) -> anyhow::Result<()> {
+    fn finish(mut self) -> anyhow::Result<()> {
+        self.flush()?;
         let Self { messages, bad_macs, malformed, .. } = self;
         ensure!(messages > 0, "the input holds no message");
         ensure!(

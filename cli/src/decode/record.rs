@@ -87,6 +87,8 @@ pub struct Record {
     pub name: String,
     pub fields: Fields,
     pub mac: Option<Verdict>,
+    /// Until it has been made, the verdict is "unchecked".
+    pub check: Option<super::safety::Check>,
     /// Deviations that did not keep us from reading it.
     pub remarks: Vec<String>,
     /// Why it cannot be read, or not all of it.
@@ -96,7 +98,14 @@ pub struct Record {
 impl Record {
     pub fn new(name: impl Display) -> Self {
         let name = name.to_string();
-        Self { name, fields: Fields::default(), mac: None, remarks: Vec::new(), error: None }
+        Self {
+            name,
+            fields: Fields::default(),
+            mac: None,
+            check: None,
+            remarks: Vec::new(),
+            error: None,
+        }
     }
 
     pub fn malformed(error: impl Display) -> Self {

@@ -1,10 +1,12 @@
 //! Following the SaPDUs of one connection, and judging their MACs.
 
-use etcs_crypto::{Kmac, Mac};
+use std::rc::Rc;
+
+use etcs_crypto::{Kmac, Mac, batch};
 use etcs_types::{EtcsIdType, ExpandedId};
 use euroradio_sl::{
     MAX_DATA_LEN, Role, Session,
-    sapdu::{Body, Introduction, SaPdu, SafetyFeature},
+    sapdu::{Body, Introduction, MessageType, SaPdu, SafetyFeature},
 };
 
 use super::record::{Record, Verdict};
@@ -14,7 +16,7 @@ pub struct Conversation<'k> {
     kmac: Option<&'k Kmac>,
     au1: Option<Introduction>,
     /// The right session, then the one of a peer that swaps the nonces.
-    sessions: Option<Box<[Session; 2]>>,
+    sessions: Option<Rc<[Session; 2]>>,
 }
 
 impl<'k> Conversation<'k> {
@@ -51,7 +53,7 @@ impl<'k> Conversation<'k> {
         }
         if let Some(mac) = sapdu.mac() {
             record.fields.octets("mac_value", &mac.0);
-            self.judge(&mut record, sapdu, sender);
+            self.prepare_check(&mut record, sapdu, sender, mac);
         }
         record
     }
@@ -76,50 +78,66 @@ impl<'k> Conversation<'k> {
                 let key = kmac.derive(first, second).expand();
                 Session { key, initiator: au1.id, responder: own.id, ra, rb }
             };
-            self.sessions = Some(Box::new([(ra, rb), (rb, ra)].map(session)));
+            self.sessions = Some(Rc::new([(ra, rb), (rb, ra)].map(session)));
         }
     }
 
-    fn judge(&self, record: &mut Record, sapdu: &SaPdu<'_>, sender: Role) {
-        let passed = self.sessions.as_ref().map(|sessions| sessions[0].verify(sender, sapdu));
-        record.mac = Some(Verdict::of(passed));
-        if passed != Some(true) && sapdu.mac() == Some(Mac::default()) {
+    fn prepare_check(&self, record: &mut Record, sapdu: &SaPdu<'_>, sender: Role, mac: Mac) {
+        record.mac = Some(Verdict::Unchecked);
+        if mac == Mac::default() {
             record.remark("known mistake: the MAC is zero, so the sender computes none");
-        } else if let (Some(false), Some([session, swapped])) = (passed, self.sessions.as_deref()) {
-            if fits_short_length(session, sapdu, sender) {
-                record.remark("known mistake: the sender drops the high octet of the length l");
-            } else if fits_swapped_nonces(session, swapped, sapdu, sender) {
-                record.remark("known mistake: the sender swaps the nonces Ra and Rb");
-            }
-        } else if self.kmac.is_some() && passed.is_none() {
+        }
+        if let Some(sessions) = self.sessions.clone() {
+            let mut covered = Vec::new();
+            sessions[0].covered(sender, sapdu, |part| covered.extend(part));
+            record.check =
+                Some(Check { sessions, message_type: sapdu.message_type(), covered, mac });
+        } else if self.kmac.is_some() {
             record.remark("the MAC cannot be checked without the AU1 and AU2 of its connection");
         }
     }
 }
 
-fn fits_short_length(session: &Session, sapdu: &SaPdu<'_>, sender: Role) -> bool {
-    let Body::Dt(data, mac) = sapdu.body else { return false };
-    let data = data.inspect_unauthenticated();
-    let destination = if sender == Role::Initiator { session.responder } else { session.initiator };
-    let [low, ..] = (data.len() + 4).to_le_bytes();
-    let covered = [&[0, low][..], &destination.octets(), &[sapdu.header()], data].concat();
-    session.key.mac(&covered) == mac
+/// A MAC that waits to be checked with others.
+#[derive(Debug)]
+pub struct Check {
+    sessions: Rc<[Session; 2]>,
+    message_type: MessageType,
+    covered: Vec<u8>,
+    mac: Mac,
 }
 
-/// In the derivation of the key, in what the MAC covers, or in both.
-fn fits_swapped_nonces(
-    right: &Session,
-    swapped: &Session,
-    sapdu: &SaPdu<'_>,
-    sender: Role,
-) -> bool {
-    let in_au3 = |session: &Session| {
-        let header = [sapdu.header()];
-        let covered =
-            [&[0, 20][..], &session.responder.octets(), &header, &session.ra.0, &session.rb.0];
-        sapdu.body == Body::Au3(session.key.mac(&covered.concat()))
-    };
-    swapped.verify(sender, sapdu) || in_au3(right) || in_au3(swapped)
+impl Check {
+    fn known_mistake(&self) -> Option<&'static str> {
+        let [right, swapped] = &*self.sessions;
+        let fits = |session: &Session, covered: &[u8]| session.key.mac(covered) == self.mac;
+        if fits(right, &[&[0], self.covered.get(1..)?].concat()) {
+            return Some("known mistake: the sender drops the high octet of the length l");
+        }
+        // They may be swapped in the derivation of the key, in what the MAC covers, or in both.
+        let mut reordered = self.covered.clone();
+        match self.message_type {
+            MessageType::Au2 => reordered[10..26].rotate_left(8),
+            MessageType::Au3 => reordered[6..22].rotate_left(8),
+            _ => {}
+        }
+        (fits(swapped, &self.covered) || fits(swapped, &reordered) || fits(right, &reordered))
+            .then_some("known mistake: the sender swaps the nonces Ra and Rb")
+    }
+}
+
+/// Checks the waiting MACs of these records, side by side.
+pub fn judge(records: &mut [Record]) {
+    let (checks, records): (Vec<_>, Vec<_>) =
+        records.iter_mut().filter_map(|it| Some((it.check.take()?, it))).unzip();
+    let verdicts =
+        batch::verify(checks.iter().map(|it| (&it.sessions[0].key, &it.covered[..], it.mac)));
+    for ((record, check), passed) in records.into_iter().zip(&checks).zip(verdicts) {
+        record.mac = Some(Verdict::of(Some(passed)));
+        if !passed && let Some(mistake) = check.known_mistake() {
+            record.remark(mistake);
+        }
+    }
 }
 
 pub fn role_name(role: Role) -> &'static str {

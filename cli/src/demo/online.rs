@@ -28,7 +28,7 @@ pub async fn change_key(folder: &Path) -> anyhow::Result<()> {
             tokio::try_join!(listener.accept(), caller.connect(server, listener.local_addr()))?;
         let (at_kmc, at_entity) = if server == KMC { (called, calling) } else { (calling, called) };
         let entity = Entity::new(&folder.join(id.to_string()), None)?;
-        let (_, summary) = tokio::try_join!(replace(at_kmc, peer, &kmac), async {
+        let ((), summary) = tokio::try_join!(replace(at_kmc, peer, &kmac), async {
             Ok(entity.answer(at_entity, KMC).await?)
         })?;
         say!("  {client} calls {server}; {summary}")?;

@@ -19,7 +19,9 @@ fn connection() -> Vec<Vec<u8>> {
 
 fn decode(options: &str, packets: &[Vec<u8>]) -> Run {
     let text = packets.iter().map(hex::encode).collect::<Vec<_>>().join("\n");
-    Desk::new().feed(&format!("decode --as ale --json {options} -"), text)
+    let desk = Desk::new();
+    desk.write("packets.hex", text);
+    desk.run(&format!("decode --as ale --json {options} packets.hex"))
 }
 
 fn column(run: &Run, name: &str) -> String {
