@@ -51,8 +51,11 @@ pub fn unwrap_keys<P: Wraps>(
     key: &ExpandedKey<P>,
     wrapped: impl IntoIterator<Item = WrappedKmac>,
 ) -> impl Iterator<Item = Kmac> {
-    let (mut wrapped, mut batch, mut ready) =
-        (wrapped.into_iter(), Zeroizing::new([[0; KEY_LEN]; LANES / 3]), 0..0);
+    let (mut wrapped, mut batch, mut ready) = (
+        wrapped.into_iter(),
+        Zeroizing::new([[0; KEY_LEN]; if LANES < 3 { 1 } else { LANES / 3 }]),
+        0..0,
+    );
     iter::from_fn(move || {
         if ready.is_empty() {
             ready = 0..batch.iter_mut().zip(&mut wrapped).map(|(place, it)| *place = it.0).count();

@@ -4,7 +4,6 @@
 use core::fmt;
 
 use subtle::{Choice, ConstantTimeEq};
-use zeroize::Zeroize;
 
 use crate::{DefaultDes, Des, ExpandedKey, block_cipher::Block, purpose::Authenticates};
 
@@ -39,7 +38,7 @@ impl<P: Authenticates, C: Des> ExpandedKey<P, C> {
 
     /// Starts a MAC over a message that comes in parts.
     pub fn start_mac(&self) -> CbcMac<'_, C> {
-        CbcMac { ciphers: &self.ciphers, state: [0; 8], partial: [0; 8], filled: 0 }
+        CbcMac { ciphers: &self.ciphers, state: [0; 8], partial: 0, filled: 0 }
     }
 }
 
@@ -48,8 +47,8 @@ pub struct CbcMac<'k, C = DefaultDes> {
     ciphers: &'k [C; 3],
     /// Secret: a chaining value would let K1 be searched for on its own.
     state: Block,
-    /// The octets of an incomplete block, then zeros.
-    partial: Block,
+    /// The octets of an incomplete block, the first at the low end, then zeros.
+    partial: u64,
     filled: usize,
 }
 
@@ -59,11 +58,11 @@ impl<C: Des> CbcMac<'_, C> {
         let [k1, ..] = self.ciphers;
         if self.filled > 0 {
             octets = self.fill(octets);
-            if self.filled < self.partial.len() {
+            if self.filled < size_of::<Block>() {
                 return;
             }
-            k1.chain(&mut self.state, &[self.partial]);
-            (self.partial, self.filled) = ([0; 8], 0);
+            k1.chain(&mut self.state, &[self.partial.to_le_bytes()]);
+            (self.partial, self.filled) = (0, 0);
         }
         let (blocks, rest) = octets.as_chunks();
         k1.chain(&mut self.state, blocks);
@@ -74,7 +73,7 @@ impl<C: Des> CbcMac<'_, C> {
     pub fn finish(mut self) -> Mac {
         let [k1, k2, k3] = self.ciphers;
         if self.filled > 0 {
-            k1.chain(&mut self.state, &[self.partial]);
+            k1.chain(&mut self.state, &[self.partial.to_le_bytes()]);
         }
         k2.decrypt_block((&mut self.state).into());
         k3.encrypt_block((&mut self.state).into());
@@ -83,19 +82,18 @@ impl<C: Des> CbcMac<'_, C> {
 
     /// Moves what fits into the incomplete block, and returns the rest.
     fn fill<'a>(&mut self, octets: &'a [u8]) -> &'a [u8] {
-        let mut rest = octets.iter();
-        for (slot, octet) in self.partial.iter_mut().skip(self.filled).zip(&mut rest) {
-            *slot = *octet;
-            self.filled += 1;
-        }
-        rest.as_slice()
+        let (taken, rest) = octets.split_at_checked(8 - self.filled).unwrap_or((octets, &[]));
+        let value = taken.iter().rfold(0, |value, &octet| value << 8 | u64::from(octet));
+        self.partial |= value << (8 * self.filled);
+        self.filled += taken.len();
+        rest
     }
 }
 
 impl<C> Drop for CbcMac<'_, C> {
     fn drop(&mut self) {
-        self.state.zeroize();
-        self.partial.zeroize();
+        (self.state, self.partial) = ([0; 8], 0);
+        zeroize::optimization_barrier(self);
     }
 }
 

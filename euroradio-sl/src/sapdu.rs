@@ -156,6 +156,7 @@ impl<'a> SaPdu<'a> {
     ///
     /// # Errors
     /// If the type is not defined, or the length does not fit it.
+    #[inline]
     pub fn parse(sapdu: &'a [u8]) -> Result<Self, ParseError> {
         let message_type = MessageType::of(sapdu)?;
         let parser = (parse::octets, |input| body(message_type, input));
@@ -231,6 +232,7 @@ fn mac(input: &[u8]) -> parse::Result<'_, Mac> {
 }
 
 impl Encode for SaPdu<'_> {
+    #[inline]
     fn write(&self, out: &mut Writer<'_>) {
         out.put(&[self.header()]);
         match &self.body {

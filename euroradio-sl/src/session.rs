@@ -64,6 +64,14 @@ impl<C: Des> Session<C> {
     }
 
     fn mac(&self, sender: Role, sapdu: &SaPdu<'_>) -> Option<Mac> {
+        // With a vector DES, a short message is quicker in one piece than in three.
+        #[cfg(target_arch = "x86_64")]
+        if matches!(sapdu.body, Body::Dt(data, _) if data.0.len() <= 120) {
+            let mut buffer = [0; 128];
+            let mut out = etcs_types::Writer::new(&mut buffer);
+            self.covered(sender, sapdu, |part| out.put(part))?;
+            return Some(self.key.mac(out.finish().ok()?));
+        }
         let mut mac = self.key.start_mac();
         self.covered(sender, sapdu, |part| mac.update(part))?;
         Some(mac.finish())

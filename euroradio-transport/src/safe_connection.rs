@@ -168,6 +168,7 @@ impl<B: AsMut<[u8]>, C: Des> SafeConnection<B, C> {
     }
 }
 
+#[inline]
 fn pass_up<'a, C: Des, K: SessionKeys<C>, R: TryCryptoRng>(
     safety: &mut SafetyLayer<C>,
     link: &mut Link,
@@ -192,6 +193,7 @@ fn pass_up<'a, C: Des, K: SessionKeys<C>, R: TryCryptoRng>(
     Output { transmit: below.transmit.or(transmit), event }
 }
 
+#[inline]
 fn pass_down<'a>(link: &mut Link, now: Instant, above: sl::Output<'a>) -> SafeOutput<'a> {
     let transmit = above.transmit.and_then(|transmit| match transmit {
         sl::Transmit::Accept(au2) => link.accept(Some(au2)),

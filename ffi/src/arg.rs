@@ -116,6 +116,20 @@ impl Sink {
 }
 
 /// Writes text with a closing NUL, which the length counts.
+pub(crate) unsafe fn words(
+    text: &str,
+    buffer: *mut c_char,
+    capacity: usize,
+    len: *mut usize,
+) -> Outcome {
+    let mut out =
+        etcs_types::Writer::new(Sink::new(buffer.cast(), capacity, len)?.take(text.len() + 1)?);
+    out.put(text.as_bytes());
+    out.put(&[0]);
+    Ok(())
+}
+
+/// As [`words`], for what needs formatting. That takes a KiB of flash.
 pub(crate) unsafe fn text(
     text: &dyn fmt::Display,
     buffer: *mut c_char,

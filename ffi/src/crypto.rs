@@ -196,7 +196,7 @@ pub struct er_mac_job {
 unsafe fn batch(
     jobs: *mut er_mac_job,
     count: usize,
-    mut each: impl FnMut(*mut er_mac_job, Mac),
+    each: &mut dyn FnMut(*mut er_mac_job, Mac),
 ) -> Outcome {
     let all = arg::region(jobs, count)?;
     let parts = |at: usize| {
@@ -219,14 +219,14 @@ unsafe fn batch(
 /// to 64 go side by side, on 24 KiB of stack.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn er_mac_batch(jobs: *mut er_mac_job, count: usize) -> er_result {
-    run(|| batch(jobs, count, |job, mac| (*job).mac = mac.0))
+    run(|| batch(jobs, count, &mut |job, mac| (*job).mac = mac.0))
 }
 
 /// As er_mac_batch, but it compares, and sets each `result`. Results: ER_MAC if any is wrong.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn er_mac_verify_batch(jobs: *mut er_mac_job, count: usize) -> er_result {
     let mut overall = ER_OK;
-    let checked = batch(jobs, count, |job, mac| {
+    let checked = batch(jobs, count, &mut |job, mac| {
         let is_right = mac == Mac((*job).mac);
         (*job).result = if is_right { ER_OK } else { ER_MAC } as i32;
         overall = if is_right { overall } else { ER_MAC };

@@ -110,7 +110,7 @@ impl<E> Mailbox<E> {
         if self.transmit.is_none() && self.event.is_none() { Ok(()) } else { Err(ER_BUSY) }
     }
 
-    pub(crate) fn post(&mut self, kind: er_transmit_kind, message: &dyn Encode) -> Outcome {
+    pub(crate) fn post(&mut self, kind: er_transmit_kind, message: &impl Encode) -> Outcome {
         let octets = message.encode(self.outgoing.as_mut())?;
         let size = size_field::<er_transmit>();
         self.transmit = Some(er_transmit { size, kind, data: octets.as_ptr(), len: octets.len() });

@@ -3,8 +3,8 @@
 use super::{DefaultDes, Schedule};
 use crate::block_cipher::Block;
 
-/// The three blocks of one wrapped key.
-pub(crate) const LANES: usize = 3;
+/// One at a time.
+pub(crate) const LANES: usize = 1;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Vector {}

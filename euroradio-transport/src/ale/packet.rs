@@ -163,6 +163,7 @@ pub enum ParseError {
 }
 
 /// The length of the whole packet that starts with `header`.
+#[inline]
 pub(super) fn packet_len(header: &[u8; HEADER_LEN]) -> Result<usize, ParseError> {
     let [covered @ .., sum_high, sum_low] = *header;
     if CHECKSUM.checksum(&covered) != u16::from_be_bytes([sum_high, sum_low]) {
@@ -189,6 +190,7 @@ impl<'a> Packet<&'a [u8]> {
     }
 
     /// For a packet whose length and checksum have been checked.
+    #[inline]
     pub(super) fn parse_fields(packet: &'a [u8]) -> Result<Self, ParseError> {
         let (body, header) = parse::octets(packet).map_err(|_| ParseError::Truncated)?;
         let [_, _, version, application, high, low, link, packet_type, _, _] = header;

@@ -74,7 +74,7 @@ pub unsafe extern "C" fn er_cause_text(
     capacity: usize,
     len: *mut usize,
 ) -> er_result {
-    run(|| arg::text(&numbered(cause)?.text(), text, capacity, len))
+    run(|| arg::words(numbered(cause)?.text(), text, capacity, len))
 }
 
 /// Writes what any `reason` and `sub_reason` mean to `text`; 100 octets are enough. Results:
@@ -87,5 +87,5 @@ pub unsafe extern "C" fn er_reason_text(
     capacity: usize,
     len: *mut usize,
 ) -> er_result {
-    run(|| arg::text(&Reason { code: reason, sub_code: sub_reason }.text(), text, capacity, len))
+    run(|| arg::words(Reason { code: reason, sub_code: sub_reason }.text(), text, capacity, len))
 }
