@@ -146,6 +146,8 @@ static size_t ask(uint8_t message_type, const er_key *list, size_t count) {
     if (sent > 0) {
         OK(er_keys_next(&event.message.keys, &key));
         HOLDS(key.serial == list->serial);
+        /* The peers lie in the session's buffer, which the reply wipes. */
+        HOLDS(message_type != ER_137_CMD_UPDATE_KEY_ENTITIES || is_hex(key.peers, 4 * key.peer_count, "01123456"));
     }
     OK(er_store_execute(&store, &entity, 0));
     OK(er_137_poll_transmit(&entity, &transmit));
@@ -189,7 +191,6 @@ void test_online(void) {
     ask(ER_137_CMD_UPDATE_KEY_VALIDITIES, keys, 1);
     HOLDS(key.until == keys[0].until);
     ask(ER_137_CMD_UPDATE_KEY_ENTITIES, keys, 1);
-    HOLDS(is_hex(key.peers, 4 * key.peer_count, "01123456"));
     ask(ER_137_CMD_DELETE_KEYS, keys + 2, KEYS - 2);
     ask(ER_137_INQ_REQUEST_KEY_DB_CHECKSUM, NULL, 0);
     /* Computed with OpenSSL's MD4. */
