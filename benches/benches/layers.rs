@@ -17,7 +17,7 @@ fn crypto(c: &mut Criterion) {
     for backend in Backend::available() {
         let (kmac, session) = (kmac(1).expand_on(backend), key::<Session>(2).expand_on(backend));
         c.bench_function(&format!("crypto/{}/mac-64", backend.name()), |b| {
-            b.iter(|| session.mac(black_box(&[7; 64])))
+            b.iter(|| session.mac(black_box(&[7; 64])));
         });
         c.bench_function(&format!("crypto/{}/derive", backend.name()), |b| {
             b.iter(|| kmac.derive(black_box(Nonce(RA)), Nonce(RB)).expand_on(backend));
@@ -39,15 +39,15 @@ fn radio(c: &mut Criterion) {
     c.bench_function("safety/set-up", |b| b.iter(connected_train));
     let ((mut train, mut cx), mut buffer) = (connected_train(), [0; 100]);
     c.bench_function("safety/send-64", |b| {
-        b.iter(|| train.send(&[7; 64]).unwrap().transmit.encode(&mut buffer).unwrap().len())
+        b.iter(|| train.send(&[7; 64]).unwrap().transmit.encode(&mut buffer).unwrap().len());
     });
     c.bench_function("safety/receive-1", |b| {
-        b.iter(|| train.handle(&mut cx, Indication::Data(&DT_FROM_RBC)).event.is_some())
+        b.iter(|| train.handle(&mut cx, Indication::Data(&DT_FROM_RBC)).event.is_some());
     });
     let packet = [unhex("0011011000010103CBBC"), AR.to_vec()].concat();
     let mut stream = ale::Reassembler::new([0; ale::BUFFER_LEN]).unwrap();
     c.bench_function("ale/reassemble", |b| {
-        b.iter(|| stream.push(&mut black_box(&packet[..])).unwrap().is_some())
+        b.iter(|| stream.push(&mut black_box(&packet[..])).unwrap().is_some());
     });
 }
 
@@ -65,7 +65,7 @@ fn keys(c: &mut Criterion) {
     let requests = [0, 1].map(|_| kmc.replace_all((0..2000).map(|serial| entry(serial, &[RBC]))));
     let mut turns = requests.iter().cycle();
     c.bench_function("subset114/replace-2000", |b| {
-        b.iter(|| module.officer().apply(turns.next().unwrap(), Consent::Routine))
+        b.iter(|| module.officer().apply(turns.next().unwrap(), Consent::Routine));
     });
     c.bench_function("keystore/checksum-2000", |b| b.iter(|| module.checksum()));
 

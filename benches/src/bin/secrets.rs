@@ -18,7 +18,7 @@ fn mark_secret(octets: &mut [u8]) -> bool {
         ([0x4D43_0001, octets.as_mut_ptr().expose_provenance(), octets.len(), 0, 0, 0], 0_usize);
     // SAFETY: the rotations add up to two full turns, and the exchange changes nothing.
     unsafe {
-        std::arch::asm!("rol rdi, 3", "rol rdi, 13", "rol rdi, 61", "rol rdi, 51", "xchg rbx, rbx", in("rax") &request, inout("rdx") answer);
+        std::arch::asm!("rol rdi, 3", "rol rdi, 13", "rol rdi, 61", "rol rdi, 51", "xchg rbx, rbx", in("rax") &raw const request, inout("rdx") answer);
     }
     answer != 0
 }

@@ -56,7 +56,7 @@ fn main() -> anyhow::Result<()> {
     for backend in Backend::available() {
         let single = welch(|secret| _ = black_box(session(backend, secret).mac(secret)))?;
         let many = welch(|secret| {
-            _ = black_box(batch::macs([(&session(backend, secret), &secret[..]); 16]).last())
+            _ = black_box(batch::macs([(&session(backend, secret), &secret[..]); 16]).last());
         })?;
         println!("{:<18} t = {single:>8.2}, in a batch {many:>8.2}", backend.name());
         ensure!(single.abs().max(many.abs()) < LIMIT, "the time depends on the secrets");

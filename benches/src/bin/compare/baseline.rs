@@ -57,7 +57,7 @@ impl Key {
     pub fn mac(&self, message: &[u8]) -> [u8; 8] {
         // SAFETY: as above.
         let des = |state: &mut Words, part: usize| unsafe {
-            DES_encrypt2(state, &self.0[part], (part != 1).into())
+            DES_encrypt2(state, &self.0[part], (part != 1).into());
         };
         let mut state = [0; 2];
         for &block in message.as_chunks().0 {
