@@ -35,15 +35,8 @@ pub fn kmc_id(text: &str) -> anyhow::Result<ExpandedId> {
 }
 
 pub fn method() -> impl TypedValueParser<Value = Method> {
-    let names = PossibleValuesParser::new([Method::Single, Method::All].map(method_name));
-    names.map(|name| if name == method_name(Method::All) { Method::All } else { Method::Single })
-}
-
-pub fn method_name(method: Method) -> &'static str {
-    match method {
-        Method::Single => "single",
-        Method::All => "all",
-    }
+    let names = PossibleValuesParser::new([Method::Single, Method::All].map(Method::name));
+    names.map(|name| if name == Method::All.name() { Method::All } else { Method::Single })
 }
 
 /// Two hex digits.

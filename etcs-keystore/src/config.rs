@@ -12,6 +12,16 @@ pub enum Method {
     All = 2,
 }
 
+impl Method {
+    /// `single` or `all`.
+    pub const fn name(self) -> &'static str {
+        match self {
+            Self::Single => "single",
+            Self::All => "all",
+        }
+    }
+}
+
 /// What a key store is made with, and keeps for life.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]

@@ -116,7 +116,7 @@ fn list(store: &Store, json: bool) -> anyhow::Result<()> {
     let status = store.status();
     let Config { local, home_kmc, method, .. } = status.config;
     let transport_key = status.transport_key.map_or("none".into(), |serial| serial.0.to_string());
-    say!("entity {local}, Home KMC {home_kmc}, method {}", values::method_name(method))?;
+    say!("entity {local}, Home KMC {home_kmc}, method {}", method.name())?;
     say!("transport key: {transport_key}; keys: {}; relations: {}", status.keys, status.relations)?;
     for entry in entries {
         let peers: Vec<_> = entry.peers.iter().map(|peer| peer.to_string()).collect();
