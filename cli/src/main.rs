@@ -4,6 +4,7 @@ mod decode;
 mod demo;
 mod entity;
 mod key_file;
+mod kmc;
 mod output;
 mod pki;
 mod radio;
@@ -30,6 +31,7 @@ enum Command {
     Decode(decode::Decode),
     #[command(subcommand)]
     Entity(entity::Entity),
+    Kmc(kmc::KmcCommand),
     #[command(subcommand)]
     Pki(pki::Pki),
 }
@@ -41,6 +43,7 @@ impl Command {
             Self::Listen(listen) => listen.run().await,
             Self::Connect(connect) => connect.run().await,
             Self::Decode(decode) => decode.run(),
+            Self::Kmc(kmc) => kmc.run().await,
             Self::Pki(pki) => pki.run().await,
             Self::Entity(entity) => entity.run().await,
         }

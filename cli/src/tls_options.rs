@@ -50,7 +50,6 @@ enum Suite {
 
 impl TlsOptions {
     /// Whether any credential was named.
-    #[allow(dead_code, reason = "for commands to which TLS is optional")]
     pub fn is_given(&self) -> bool {
         [&self.cert, &self.key, &self.ca, &self.psk_file].iter().any(|it| it.is_some())
     }

@@ -93,3 +93,24 @@ impl rand_core::TryRng for Scripted {
 }
 
 impl rand_core::TryCryptoRng for Scripted {}
+
+/// The URL of a new, empty database, if `EURORADIO_POSTGRES` names a server for tests.
+pub fn postgres() -> Option<String> {
+    static MADE: std::sync::atomic::AtomicU32 = std::sync::atomic::AtomicU32::new(0);
+    let server = std::env::var("EURORADIO_POSTGRES").ok()?;
+    let name = format!(
+        "kmc_{}_{}",
+        std::process::id(),
+        MADE.fetch_add(1, std::sync::atomic::Ordering::Relaxed)
+    );
+    psql(&format!("{server}/postgres"), &format!("CREATE DATABASE {name}")).unwrap();
+    Some(format!("{server}/{name}"))
+}
+
+/// Runs `sql` in the database at `url`, and gives its output or its complaint.
+#[allow(clippy::missing_errors_doc)]
+pub fn psql(url: &str, sql: &str) -> Result<String, String> {
+    let output = std::process::Command::new("psql").args([url, "-qAtXc", sql]).output().unwrap();
+    let text = |octets: &[u8]| String::from_utf8_lossy(octets).into_owned();
+    if output.status.success() { Ok(text(&output.stdout)) } else { Err(text(&output.stderr)) }
+}

@@ -2,6 +2,8 @@
 
 mod decode;
 mod entity;
+mod kills;
+mod kmc;
 mod online;
 mod pki;
 mod radio;

@@ -6,6 +6,7 @@ use std::{
     time::Duration,
 };
 
+use etcs_host::pki::{KeyPair, lab::Authority};
 use serde_json::Value;
 
 pub const KMAC: &str = "01020407080B0D0E 10131516191A1C1F 20232526292A2C2F";
@@ -56,7 +57,25 @@ impl Desk {
         std::fs::write(self.path(name), content).unwrap();
     }
 
-    fn spawn(&self, line: &str) -> Child {
+    /// Makes `ID.pem` for each of `ids`, all for the one `key`, and `ca`.
+    pub fn certify(&self, ids: &[&str]) {
+        let key = KeyPair::generate().unwrap();
+        let authority = Authority::with_key(key.clone()).unwrap();
+        for id in ids {
+            let credentials = authority.certify(id.parse().unwrap(), &key).unwrap();
+            credentials.save(&self.path(&format!("{id}.pem")), &self.path("key")).unwrap();
+            credentials.trust().save(&self.path("ca")).unwrap();
+        }
+    }
+
+    /// Makes a KMC in the folder `id`, on PostgreSQL if the tests have one.
+    pub fn make_kmc(&self, id: &str) {
+        let database =
+            testkit::postgres().map(|url| format!("--database {url}")).unwrap_or_default();
+        self.run(&format!("kmc init --dir {id} --id {id} {database}")).ok();
+    }
+
+    pub fn spawn(&self, line: &str) -> Child {
         let mut command = Command::new(env!("CARGO_BIN_EXE_euroradio"));
         command.args(line.split_whitespace()).current_dir(&self.0);
         command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap()
@@ -86,6 +105,20 @@ impl Desk {
         let mut server = Server { child, out, err, address: String::new() };
         server.address = server.logs("listening on ").rsplit(' ').next().unwrap().into();
         server
+    }
+}
+
+/// The options for the certificate that [`Desk::certify`] has made.
+pub fn tls_of(id: &str) -> String {
+    format!("--cert {id}.pem --key key --ca ca --ocsp off")
+}
+
+#[track_caller]
+pub fn until(mut holds: impl FnMut() -> bool) {
+    let start = std::time::Instant::now();
+    while !holds() {
+        assert!(start.elapsed() < Server::PATIENCE, "it never came true");
+        std::thread::sleep(Duration::from_millis(20));
     }
 }
 

@@ -1,0 +1,12 @@
+//! The KMC with real key modules. With `EURORADIO_POSTGRES` set, all of it runs on PostgreSQL.
+
+mod annexes;
+mod domains;
+mod fleet;
+mod offline;
+mod online;
+mod rig;
+#[cfg(feature = "route-keys")]
+mod route;
+mod rules;
+mod storage;
