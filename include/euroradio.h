@@ -192,6 +192,59 @@
 #define ER_NEVER 0
 
 /**
+ * SUBSET-038 message type; it has no key. Its `reason` is 1 for a wrong MAC, 2 for an unknown
+ * on-board unit, 3 for bad parity, 4 for an unknown key.
+ */
+#define ER_038_KMAC_NEGACK 0
+
+/**
+ * SUBSET-038 message type; it has a whole key.
+ */
+#define ER_038_KMAC_EXCHANGE 4
+
+/**
+ * SUBSET-038 message type; it has the key's peers.
+ */
+#define ER_038_CONF_KMAC_EXCHANGE 5
+
+/**
+ * SUBSET-038 message type; it has the key's name and peers. Its `reason` is 1 if the service
+ * ends, 2 if the key is compromised.
+ */
+#define ER_038_KMAC_DELETION 6
+
+/**
+ * SUBSET-038 message type; it has the key's peers.
+ */
+#define ER_038_CONF_KMAC_DELETION 7
+
+/**
+ * SUBSET-038 message type; it has a whole key. Its `reason` is 1 for a new period, 2 for "no more
+ * used", 3 for new peers, 4 for a new period and new peers.
+ */
+#define ER_038_KMAC_UPDATE 16
+
+/**
+ * SUBSET-038 message type; it has the key's peers.
+ */
+#define ER_038_CONF_KMAC_UPDATE 17
+
+/**
+ * SUBSET-038 subtype: the key's issuer asks for its deletion.
+ */
+#define ER_038_REQUEST 2
+
+/**
+ * SUBSET-038 subtype: the KMC that had received the key has deleted it.
+ */
+#define ER_038_NOTIFICATION 4
+
+/**
+ * The length of the longest SUBSET-038 message.
+ */
+#define ER_038_MAX_LEN 1082
+
+/**
  * SUBSET-114 message type; it has 1 to 65535 whole keys.
  */
 #define ER_114_REPLACE_ALL_KEYS 1
@@ -1108,6 +1161,56 @@ typedef struct {
 } er_key;
 
 /**
+ * A SUBSET-038 message, but for its key. Fields that its type does not have are zero, or ignored.
+ */
+typedef struct {
+  /**
+   * sizeof(er_038_message)
+   */
+  uint32_t size;
+  /**
+   * The KMC that it is for.
+   */
+  uint32_t receiver;
+  /**
+   * The KMC that it is from.
+   */
+  uint32_t sender;
+  /**
+   * The on-board unit of the key; an RBC if the key is for a link between RBCs.
+   */
+  uint32_t onboard;
+  /**
+   * The day of issue, from 2000 to 2099, in seconds since 1970, UTC. The time of day is not sent.
+   */
+  uint64_t issued;
+  /**
+   * ER_038_KMAC_DELETION: the day by which the key is deleted, likewise.
+   */
+  uint64_t effective;
+  /**
+   * An ER_038_ type.
+   */
+  uint8_t message_type;
+  /**
+   * Ties an answer to its request; not 0.
+   */
+  uint8_t transaction;
+  /**
+   * A deletion and its confirmation: ER_038_REQUEST or ER_038_NOTIFICATION.
+   */
+  uint8_t subtype;
+  /**
+   * ER_038_KMAC_NEGACK: the type of the request that is refused.
+   */
+  uint8_t refused_type;
+  /**
+   * See the type. Two KMCs may agree on further values, so any passes.
+   */
+  uint8_t reason;
+} er_038_message;
+
+/**
  * A SUBSET-114 message. Fields that its type does not have are zero, or ignored.
  */
 typedef struct {
@@ -1747,6 +1850,40 @@ er_result er_mac_release(er_mac *mac);
  * Takes the next key of `keys` into `key`, whose peers point into the message. Results: ER_NONE.
  */
 er_result er_keys_next(er_keys *keys, er_key *key);
+
+/**
+ * Reads `len` octets into `message` if their MAC is right under `kkmc1[24]`, and what they say of
+ * the key into `key`, which may be null. Its peers point into the octets, and its value is for
+ * er_key_unwrap under K-KMC2. Results: ER_MAC, ER_MALFORMED; the IDs, `issued`, `message_type` and
+ * `transaction` are set even then, but are all 0 if the type, the length or `issued` is wrong.
+ */
+er_result er_038_verify(const uint8_t *octets,
+                        size_t len,
+                        const uint8_t *kkmc1,
+                        er_038_message *message,
+                        er_key *key);
+
+/**
+ * As er_038_verify, whatever the MAC: to choose the K-KMC by `sender`, or for a trace. Never act
+ * on it.
+ */
+er_result er_038_inspect_unauthenticated(const uint8_t *octets,
+                                         size_t len,
+                                         er_038_message *message,
+                                         er_key *key);
+
+/**
+ * Writes `message`, with as much of `key` as its type needs, and its MAC under `kkmc1[24]`. For
+ * ER_038_KMAC_NEGACK `key` may be null. It may have 0 to 255 peers and a serial number of 24 bits.
+ * In a request its issuer must be `sender`, but `receiver` for ER_038_NOTIFICATION.
+ * Results: ER_BUFFER.
+ */
+er_result er_038_sign(const er_038_message *message,
+                      const er_key *key,
+                      const uint8_t *kkmc1,
+                      uint8_t *buffer,
+                      size_t capacity,
+                      size_t *len);
 
 /**
  * Reads `len` octets into `message` if their MAC is right under `ktrans1[24]`; if that is null,

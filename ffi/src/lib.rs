@@ -18,7 +18,7 @@ mod arg;
 pub mod conn;
 pub mod crypto;
 mod handle;
-#[cfg(any(feature = "subset114", feature = "subset137"))]
+#[cfg(any(feature = "subset038", feature = "subset114", feature = "subset137"))]
 pub mod keys;
 pub mod mailbox;
 pub mod platform;

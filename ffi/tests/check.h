@@ -31,11 +31,13 @@ void test_tcp(void);
 void test_ale(void);
 void test_offline(void);
 void test_online(void);
+void test_inter_kmc(void);
 void test_random(void);
 void test_misuse(void);
 
 /* For X(name) in turn. */
 #define EACH_TEST(X) \
-    X(crypto) X(safety_layer) X(hardware_des) X(tcp) X(ale) X(offline) X(online) X(random) X(misuse)
+    X(crypto) X(safety_layer) X(hardware_des) X(tcp) X(ale) X(offline) X(online) \
+    X(inter_kmc) X(random) X(misuse)
 
 #endif

@@ -1,5 +1,7 @@
 //! Key management, and the description of a key that all its parts share.
 
+#[cfg(feature = "subset038")]
+pub mod inter_kmc;
 #[cfg(feature = "subset114")]
 pub mod offline;
 #[cfg(feature = "subset137")]
