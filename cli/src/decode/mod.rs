@@ -3,6 +3,7 @@
 pub mod ale;
 pub mod record;
 mod safety;
+mod subset038;
 mod subset114;
 mod subset137;
 
@@ -37,7 +38,10 @@ pub struct Decode {
     /// A file with the transport key as 96 hex digits, to check the MACs of SUBSET-114
     #[arg(long, value_name = "FILE")]
     ktrans_file: Option<PathBuf>,
-    /// Show the values of keys, which are hidden otherwise
+    /// A file with the K-KMC as 96 hex digits, to check the MACs of SUBSET-038
+    #[arg(long, value_name = "FILE")]
+    kkmc_file: Option<PathBuf>,
+    /// Show the values of keys, which are hidden otherwise; never those of SUBSET-038
     #[arg(long)]
     show_keys: bool,
     /// Print one JSON object a line
@@ -51,6 +55,8 @@ pub struct Decode {
 enum Format {
     /// Euroradio over TCP
     Ale,
+    /// Off-line key management, between two KMCs
+    Subset038,
     /// Off-line key management, between a KMC and an entity
     Subset114,
     /// On-line key management, as it is inside TLS
@@ -68,6 +74,10 @@ impl Decode {
         let mut explainer = match self.format {
             Format::Ale => Explainer::Ale(ale::Conversation::new(kmac.as_ref())),
             Format::Subset137 => Explainer::Subset137 { show_keys: self.show_keys },
+            Format::Subset038 => {
+                let kkmc = self.kkmc_file.as_deref().map(key_file::pair).transpose()?;
+                Explainer::Subset038(subset038::Decoder { kkmc })
+            }
             Format::Subset114 => {
                 let ktrans = self.ktrans_file.as_deref().map(key_file::pair).transpose()?;
                 Explainer::Subset114(subset114::Decoder { ktrans, show_keys: self.show_keys })
@@ -104,6 +114,7 @@ impl Decode {
 
 enum Explainer<'k> {
     Ale(ale::Conversation<'k>),
+    Subset038(subset038::Decoder),
     Subset114(subset114::Decoder),
     Subset137 { show_keys: bool },
 }
@@ -116,6 +127,7 @@ impl Explainer<'_> {
             Self::Subset137 { show_keys } => {
                 subset137::explain(&whole(source)?, *show_keys).try_for_each(print)
             }
+            Self::Subset038(decoder) => print(decoder.explain(&whole(source)?)),
             Self::Subset114(decoder) => print(decoder.explain(&whole(source)?)),
         }
     }

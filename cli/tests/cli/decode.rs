@@ -87,3 +87,65 @@ fn the_recorded_session_gets_the_recorded_verdicts() {
     assert!(records[0]["remarks"].to_string().contains("the ALE address is 008AC002"));
     assert!(records[2]["remarks"].to_string().contains("N/R is 0"));
 }
+
+/// Computed from the tables of SUBSET-038, not by a third party.
+const BETWEEN_KMCS: [&str; 7] = [
+    "04 02E6A54B 01 010000A9 05000001 05000002 200315 14210315 FFFFFFFF 01 \
+     6E332278DBC0D1DF66CDF1E4859C218E0C60D8A0A23A1518 00FEDC 59328B2E97631B9F",
+    "05 02E6A54B 01 010000A9 05000002 05000001 210315 01 7DEA5895D320C58D",
+    "10 02E6A54B 01 010000A9 05000001 05000002 220315 14210315 18250315 02 \
+     6E332278DBC0D1DF66CDF1E4859C218E0C60D8A0A23A1518 00FEDC 01 C2A18F5D2AC6AC95",
+    "11 02E6A54B 01 010000A9 05000002 05000001 220315 02 B20D47DB43B5C07C",
+    "06 02 02E6A54B 01 010000A9 05000001 05000002 230315 240315 03 00FEDC 01 324560783059680D",
+    "07 02 02E6A54B 01 010000A9 05000002 05000001 230315 03 3FAD668613A57D57",
+    "00 06 02E6A54B 05000002 05000001 230315 03 04 588E82403649BAF5",
+];
+
+fn decode_038(options: &str, input: impl Into<Vec<u8>>) -> Run {
+    let (desk, kkmc2) = (Desk::new(), "10131516191A1C1F 20232526292A2C2F 01020407080B0D0E");
+    desk.write("kkmc.hex", format!("{KMAC}\n{kkmc2}\n"));
+    desk.write("swapped.hex", format!("{kkmc2}\n{KMAC}\n"));
+    desk.feed(&format!("decode --as subset038 {options} -"), input)
+}
+
+#[test]
+fn messages_between_kmcs_are_read_in_hex_and_in_binary() {
+    let run = decode_038("--json --kkmc-file kkmc.hex", BETWEEN_KMCS.join("\n")).ok();
+    assert_eq!(
+        column(&run, "type"),
+        "KMAC-EXCHANGE CONF-KMAC-EXCHANGE KMAC-UPDATE CONF-KMAC-UPDATE \
+         KMAC-DELETION CONF-KMAC-DELETION KMAC-NEGACK"
+    );
+    assert_eq!(column(&run, "mac"), ["ok"; 7].join(" "));
+    assert_eq!(column(&run, "until"), "- - 2015-03-25T18:00Z - - - -");
+    assert_eq!(column(&run, "effective"), "- - - - 2015-03-24 - -");
+    assert_eq!(column(&run, "refused"), "- - - - - - KMAC-DELETION");
+    assert_eq!(run.json()[0]["serial"], 0xFEDC);
+    for (message, record) in BETWEEN_KMCS.into_iter().zip(run.json()) {
+        let binary = decode_038("--json", unhex(message)).ok();
+        assert_eq!(column(&binary, "type"), record["type"]);
+        assert_eq!(column(&binary, "mac"), "unchecked");
+    }
+}
+
+#[test]
+fn faults_of_messages_between_kmcs_are_told() {
+    let [exchange, confirmation, ..] = BETWEEN_KMCS;
+    let run = decode_038("--json --kkmc-file swapped.hex", exchange).fails(1, "1 have a bad MAC");
+    assert_eq!(column(&run, "mac"), "bad");
+    assert!(column(&run, "kmac").contains("parity"));
+    let input = format!("{confirmation} 00\n{}", exchange.replace("FFFFFFFF", "14210315"));
+    let run = decode_038("--json", input).fails(1, "2 are malformed");
+    assert_eq!(column(&run, "type"), "MALFORMED KMAC-EXCHANGE");
+    decode_038("--kkmc-file kmac.hex", exchange).fails(1, "must have 96");
+}
+
+#[test]
+fn no_key_between_kmcs_is_ever_shown() {
+    for options in ["", "--json", "--show-keys"] {
+        let run = decode_038(&format!("--kkmc-file kkmc.hex {options}"), BETWEEN_KMCS[0]).ok();
+        assert!(run.out.contains("hidden"));
+        let all = (run.out + &run.err).to_uppercase();
+        assert!(["01234567", "6E332278", "10131516"].iter().all(|key| !all.contains(key)), "{all}");
+    }
+}
