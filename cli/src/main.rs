@@ -52,7 +52,8 @@ impl Command {
 
 fn main() -> ExitCode {
     let command = Command::parse();
-    let diagnostics = output::start_diagnostics();
+    // They would only cut across the story.
+    let diagnostics = (!matches!(command, Command::Demo)).then(output::start_diagnostics);
     let outcome = tokio::runtime::Runtime::new()
         .map_err(anyhow::Error::from)
         .and_then(|runtime| runtime.block_on(command.run()));

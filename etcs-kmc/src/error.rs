@@ -47,6 +47,8 @@ pub enum Field {
     From,
     Until,
     Value,
+    Role,
+    Password,
 }
 
 impl Field {

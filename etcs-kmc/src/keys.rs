@@ -121,12 +121,16 @@ impl View<'_> {
     /// The active keys that end within `days` or have ended, and leave some relation without a key
     /// to follow at once. The first to end comes first, and there are at most `limit`.
     pub fn expiring(&self, days: u16, limit: u32) -> Result<Vec<Key>> {
+        self.expiring_from(days, 0, limit)
+    }
+
+    pub(crate) fn expiring_from(&self, days: u16, offset: u32, limit: u32) -> Result<Vec<Key>> {
         let by = UtcTime::from_unix_seconds(self.now.unix_seconds() + u64::from(days) * 86_400);
         let sql = format!(
-            "SELECT DISTINCT r.ends, r.key_id FROM {UNRENEWED} ORDER BY r.ends, r.key_id LIMIT ?3"
+            "SELECT DISTINCT r.ends, r.key_id FROM {UNRENEWED} ORDER BY r.ends, r.key_id LIMIT ?3 OFFSET ?4"
         );
         self.db
-            .all(&sql, values![by, self.now, limit])?
+            .all(&sql, values![by, self.now, limit, offset])?
             .into_iter()
             .map(|(_, id): (i64, _)| self.key(id))
             .collect()

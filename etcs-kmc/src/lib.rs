@@ -3,7 +3,8 @@
 //!
 //! The KMC keeps what each party should hold and what it is known to hold, and derives its commands
 //! from the difference. [`Kmc::change`] runs operations as one audited transaction, and
-//! [`Kmc::view`] reads. Both block. [`Service`] does the on-line work.
+//! [`Kmc::view`] reads. Both block. [`Service`] does the on-line work, and [`Console`] serves
+//! the web pages.
 //!
 //! ```
 //! use etcs_kmc::{Actor, Entity, Export, Kmc, NewKey, Place, parse};
@@ -24,10 +25,13 @@
 #![forbid(unsafe_code)]
 #![allow(clippy::missing_errors_doc, reason = "every call can fail as `Error` tells")]
 
+mod accounts;
 mod audit;
 mod backup;
 mod centre;
 mod commands;
+mod console;
+mod coverage;
 mod db;
 mod error;
 mod files;
@@ -47,9 +51,12 @@ mod secrets;
 mod service;
 mod transaction;
 
+pub use accounts::{Password, Role, User};
 pub use audit::{Actor, AuditEntry, AuditHead};
 pub use centre::{Kmc, Place};
 pub use commands::{Command, CommandId, CommandKind, CommandState};
+pub use console::{Console, Https};
+pub use coverage::{Coverage, Span};
 pub use error::{Error, Field, Result};
 pub use files::{Export, Exported, Imported, Verdict};
 pub use fleet::{Fleet, FleetSummary};

@@ -172,7 +172,15 @@ impl Listing<Command> {
         table: "commands",
         select: "*",
         filters: &[
-            ("open", "state <> 'done' AND state <> 'replaced'"),
+            ("open", "state IN ('queued', 'sent', 'received', 'failed', 'cancelled')"),
+            (
+                "off-line",
+                "state IN ('queued', 'sent', 'received') AND (SELECT link FROM parties WHERE id = party) = 'offline'",
+            ),
+            (
+                "foreign",
+                "party BETWEEN 83886080 AND 100663295 AND state || '' IN ('queued', 'sent')",
+            ),
             ("queued", "state = 'queued'"),
             ("sent", "state = 'sent'"),
             ("received", "state = 'received'"),
@@ -245,7 +253,28 @@ impl Listing<AuditEntry> {
     };
 }
 
+impl Listing<crate::User> {
+    /// The users of the console.
+    pub const USERS: Self = Self {
+        name: "users",
+        columns: &["name", "role", "created"],
+        cells: records::user,
+        table: "users",
+        select: "id, role, created",
+        filters: &[("all", "1 = 1")],
+        sorts: &[("name", "id"), ("role", "role")],
+        newest_first: false,
+        search: Search::by_party(None, "id = LOWER(?1)", "id LIKE ?1 ESCAPE '!'"),
+        read: Connection::all,
+    };
+}
+
 impl<T> Listing<T> {
+    pub(crate) fn is_descending(&self, query: &Query) -> bool {
+        query.reverse
+            != (self.newest_first && query.sort.as_deref().is_none_or(|it| it == self.sorts[0].0))
+    }
+
     /// The names of its filters. The first is the default.
     pub fn filters(&self) -> impl Iterator<Item = &'static str> + use<T> {
         self.filters.iter().map(|it| it.0)
@@ -277,8 +306,7 @@ impl View<'_> {
         let filter = choose(listing.filters, "filter", query.filter.as_deref())?
             .replace("{now}", &self.now.unix_seconds().to_string());
         let sort = choose(listing.sorts, "order", query.sort.as_deref())?;
-        let way =
-            if query.reverse == (listing.newest_first && sort == "id") { "ASC" } else { "DESC" };
+        let way = if listing.is_descending(query) { "DESC" } else { "ASC" };
         let (search, value) = self.search(listing, query.search.trim())?;
         let unique = if *table == "holdings" { "key_id + party" } else { "id" };
         let order = if sort == unique {
@@ -293,9 +321,9 @@ impl View<'_> {
     }
 
     fn search<T>(&self, listing: &Listing<T>, text: &str) -> Result<(String, Value)> {
-        let is_audit = listing.table == "audit";
+        let is_text = ["audit", "users"].contains(&listing.table);
         let id = |id: &dyn ToString, stored: Value| {
-            if is_audit { Value::Text(id.to_string()) } else { stored }
+            if is_text { Value::Text(id.to_string()) } else { stored }
         };
         if text.is_empty() {
             return Ok(("CAST(?1 AS TEXT) = ''".into(), Value::Text(String::new())));

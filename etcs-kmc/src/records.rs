@@ -192,3 +192,7 @@ pub(crate) fn audit(it: &AuditEntry) -> Vec<Cell> {
         .chain([&it.actor, &it.action, &it.subject, &it.detail].map(Cell::text))
         .collect()
 }
+
+pub(crate) fn user(it: &crate::User) -> Vec<Cell> {
+    vec![Cell::text(&it.name), Cell::Word(it.role.name()), Cell::Time(it.created)]
+}

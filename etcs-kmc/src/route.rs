@@ -92,11 +92,11 @@ pub struct Plan {
 }
 
 impl View<'_> {
-    /// The latest `most` plans, newest first.
-    pub fn plans(&self, most: u32) -> Result<Vec<Plan>> {
+    /// Up to `limit` plans after the first `offset`, newest first.
+    pub fn plans(&self, offset: u32, limit: u32) -> Result<Vec<Plan>> {
         let ids = self.db.all(
-            "SELECT DISTINCT plan FROM route_legs ORDER BY plan DESC LIMIT ?1",
-            values![most],
+            "SELECT DISTINCT plan FROM route_legs ORDER BY plan DESC LIMIT ?1 OFFSET ?2",
+            values![limit, offset],
         )?;
         ids.into_iter().map(|id| self.plan(id)).collect()
     }

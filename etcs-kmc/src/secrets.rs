@@ -46,6 +46,7 @@ pub(crate) struct Master {
     seal: SealKey,
     fingerprint: Secret,
     pub audit: Secret,
+    pub console: Secret,
 }
 
 impl Master {
@@ -54,6 +55,7 @@ impl Master {
             seal: SealKey::new(&hmac(master, &[b"seal"])),
             fingerprint: hmac(master, &[b"fingerprint"]),
             audit: hmac(master, &[b"audit"]),
+            console: hmac(master, &[b"console"]),
         }
     }
 

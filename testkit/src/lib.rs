@@ -1,7 +1,8 @@
 //! What the tests of the workspace share.
 
-#![allow(clippy::missing_panics_doc, reason = "a test fails by panicking")]
+#![allow(missing_docs, clippy::missing_panics_doc, reason = "a test fails by panicking")]
 
+pub mod http;
 pub mod keys;
 
 use std::{collections::VecDeque, io::Write, path::PathBuf};

@@ -9,6 +9,7 @@ mod progress;
 #[cfg(feature = "route-keys")]
 mod route;
 mod serve;
+mod users;
 
 use std::path::{Path, PathBuf};
 
@@ -65,6 +66,8 @@ enum Command {
     Export(media::Export),
     Import(media::Import),
     Serve(serve::Serve),
+    #[command(subcommand)]
+    User(users::UserCommand),
     /// Read or verify the audit log
     #[command(subcommand)]
     Audit(Audit),
@@ -168,6 +171,7 @@ impl KmcCommand {
             Command::Route(command) => command.run(&desk()?),
             Command::Export(command) => command.run(&desk()?),
             Command::Import(command) => command.run(&desk()?),
+            Command::User(command) => command.run(&desk()?),
             Command::Serve(command) => command.run(&desk()?.kmc).await,
             Command::Audit(Audit::List(options)) => options.print(&desk()?, &Listing::AUDIT),
             Command::Audit(Audit::Verify { since }) => {

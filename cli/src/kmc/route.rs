@@ -136,7 +136,7 @@ impl RouteCommand {
             }
             Self::List { json } => desk
                 .kmc
-                .view(|view| view.plans(u32::MAX))?
+                .view(|view| view.plans(0, u32::MAX))?
                 .iter()
                 .try_for_each(|plan| print(plan, json)),
             Self::End { plan } => desk.change(|it| it.end_route(plan)),

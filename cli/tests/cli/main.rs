@@ -1,5 +1,6 @@
 //! The program, as its users run it.
 
+mod browser;
 mod decode;
 mod entity;
 mod kills;

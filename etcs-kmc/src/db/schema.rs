@@ -6,7 +6,9 @@ use crate::{Error, Result};
 /// Step N leads from version N to N + 1. A released step is never edited.
 const STEPS: &[&str] = &[include_str!("version1.sql")];
 
-pub const TABLES: [&str; 12] = [
+/// Those that a backup holds, apart from the audit log.
+pub const TABLES: [&str; 13] = [
+    "users",
     "centre",
     "parties",
     "secrets",

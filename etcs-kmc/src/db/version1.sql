@@ -150,6 +150,22 @@ CREATE TABLE route_legs (
     PRIMARY KEY (plan, key_id)
 );
 
+CREATE TABLE users (
+    id TEXT NOT NULL,
+    role TEXT NOT NULL,
+    created BIGINT NOT NULL,
+    password TEXT NOT NULL, -- Argon2id, as a PHC string
+    PRIMARY KEY (id)
+);
+
+CREATE TABLE logins (
+    digest BYTEA NOT NULL,
+    name TEXT NOT NULL,
+    started BIGINT NOT NULL,
+    used BIGINT NOT NULL,
+    PRIMARY KEY (digest)
+);
+
 CREATE TABLE audit (
     id BIGINT PRIMARY KEY,
     time BIGINT NOT NULL,

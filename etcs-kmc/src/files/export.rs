@@ -11,6 +11,11 @@ use crate::{Actor, Change, Error, Field, Kmc, Link, Progress, Result, db::values
 
 /// So that other writers get their turn during a long export.
 const PARTIES_AT_ONCE: usize = 200;
+/// Each file is flushed to the medium, and flushes that come together share the wait.
+const WRITERS: usize = 16;
+
+/// A request, with its folder and name.
+pub(crate) type File = (ExpandedId, FileStem, zeroize::Zeroizing<Vec<u8>>);
 
 /// What to write. Default: all requests but the transport keys.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -44,6 +49,37 @@ impl Kmc {
         what: Export,
         progress: Progress<'_>,
     ) -> Result<Exported> {
+        // Before anything counts as sent.
+        std::fs::create_dir_all(medium)
+            .and_then(|()| tempfile::tempfile_in(medium))
+            .map_err(FileError::of("write to", medium))?;
+        let medium = Medium::new(medium);
+        let write = |files: &[File]| {
+            files
+                .iter()
+                .try_for_each(|(party, stem, octets)| medium.put_request(*party, *stem, octets))
+        };
+        let mut put = |files: &[File]| {
+            std::thread::scope(|scope| {
+                let writers: Vec<_> = files
+                    .chunks(files.len().div_ceil(WRITERS).max(1))
+                    .map(|part| scope.spawn(|| write(part)))
+                    .collect();
+                writers.into_iter().try_for_each(|it| {
+                    Ok(it.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))?)
+                })
+            })
+        };
+        self.export_to(actor, what, &mut put, progress)
+    }
+
+    pub(crate) fn export_to(
+        &self,
+        actor: &Actor,
+        what: Export,
+        put: &mut impl FnMut(&[File]) -> Result<()>,
+        progress: Progress<'_>,
+    ) -> Result<Exported> {
         let parties: Vec<ExpandedId> = self.view(|view| {
             if let Some(id) = what.party {
                 require!(view.party(id)?.link == Link::Offline, Id, "{id} is on-line");
@@ -52,11 +88,7 @@ impl Kmc {
             let sql = "SELECT id FROM parties WHERE link = 'offline' AND id IN (SELECT party FROM commands WHERE state IN ('queued', 'sent')) ORDER BY id";
             view.db.all(sql, &[])
         })?;
-        // Before anything counts as sent.
-        std::fs::create_dir_all(medium)
-            .and_then(|()| tempfile::tempfile_in(medium))
-            .map_err(FileError::of("write to", medium))?;
-        let (mut exported, medium) = (Exported::default(), Medium::new(medium));
+        let mut exported = Exported::default();
         for (batch, number) in parties.chunks(PARTIES_AT_ONCE).zip(0..) {
             let files = self.change(actor, |change| {
                 let mut files = Vec::new();
@@ -72,9 +104,7 @@ impl Kmc {
                 }
                 Ok(files)
             })?;
-            for (party, stem, octets) in &files {
-                medium.put_request(*party, *stem, octets)?;
-            }
+            put(&files)?;
             exported.written += files.len();
             progress(number * PARTIES_AT_ONCE + batch.len(), parties.len());
         }

@@ -11,9 +11,9 @@ use subset114_codec::names::FileKind;
 
 use crate::{Actor, Change, Kmc, Progress, Result, error::require};
 
-const FILES_AT_ONCE: usize = 500;
+pub(crate) const FILES_AT_ONCE: usize = 500;
 /// More than the longest message that a KMC takes.
-const READ_LEN: usize = 2048;
+pub(crate) const READ_LEN: usize = 2048;
 
 /// What became of one file.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -85,29 +85,44 @@ impl Kmc {
         let (paths, mut imported) = (self.files_on(medium)?, Vec::new());
         let top = if medium.is_file() { medium.parent().unwrap_or(medium) } else { medium };
         for batch in paths.chunks(FILES_AT_ONCE) {
-            let contents: Vec<_> =
-                batch.iter().map(|path| files::read_up_to(path, READ_LEN)).collect();
-            let mut answers = Vec::new();
-            self.change(actor, |change| {
-                for (path, content) in batch.iter().zip(contents) {
-                    let (verdict, answer) = match content {
-                        Ok(octets) => change.take_message(&octets)?,
-                        Err(error) => (Verdict::ignored(error.cause), None),
-                    };
-                    let file =
-                        crate::audit::printable(path.strip_prefix(top).unwrap_or(path).display());
-                    if !matches!(verdict, Verdict::Done | Verdict::Confirmed) {
-                        change.audit("read file", &file, &verdict)?;
-                    }
-                    answers.extend(answer.map(|it| (answer_path(path), it)));
-                    imported.push(Imported { file, verdict });
-                }
-                Ok(())
-            })?;
-            answers.iter().try_for_each(|(path, answer)| files::write_public(path, answer))?;
+            let read = |path: &PathBuf| {
+                (
+                    path.strip_prefix(top).unwrap_or(path).display().to_string(),
+                    files::read_up_to(path, READ_LEN),
+                )
+            };
+            let contents: Vec<_> = batch.iter().map(read).collect();
+            let files = contents.iter().map(|(name, content)| {
+                (name.as_str(), content.as_ref().map(|it| &it[..]).map_err(|it| &it.cause))
+            });
+            for (path, (file, answer)) in batch.iter().zip(self.take_files(actor, files)?) {
+                answer.map_or(Ok(()), |answer| files::write_public(&answer_path(path), &answer))?;
+                imported.push(file);
+            }
             progress(imported.len(), paths.len());
         }
         Ok(imported)
+    }
+
+    /// In one transaction. With each comes the answer to send back, if there is one.
+    pub(crate) fn take_files<'a>(
+        &self,
+        actor: &Actor,
+        files: impl Iterator<Item = (&'a str, Result<&'a [u8], &'a std::io::Error>)>,
+    ) -> Result<Vec<(Imported, Option<Vec<u8>>)>> {
+        self.change(actor, |change| {
+            let take = |(name, content): (&str, Result<&[u8], &std::io::Error>)| {
+                let (verdict, answer) = content.map_or_else(
+                    |cause| Ok((Verdict::ignored(cause), None)),
+                    |it| change.take_message(it),
+                )?;
+                if !matches!(verdict, Verdict::Done | Verdict::Confirmed) {
+                    change.audit("read file", name, &verdict)?;
+                }
+                Ok((Imported { file: crate::audit::printable(name), verdict }, answer))
+            };
+            files.map(take).collect()
+        })
     }
 
     fn files_on(&self, medium: &Path) -> Result<Vec<PathBuf>> {
@@ -136,7 +151,7 @@ impl Kmc {
 }
 
 /// Never the request's own path.
-fn answer_path(request: &Path) -> PathBuf {
+pub(crate) fn answer_path(request: &Path) -> PathBuf {
     let extension = FileKind::Response.extension();
     if request.extension().is_some_and(|it| it.eq_ignore_ascii_case(FileKind::Request.extension()))
     {

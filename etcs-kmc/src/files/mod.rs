@@ -6,6 +6,8 @@ mod requests;
 mod subset038;
 mod subset114;
 
+pub(crate) use export::File;
 pub use export::{Export, Exported};
+pub(crate) use import::{FILES_AT_ONCE, READ_LEN, answer_path};
 pub use import::{Imported, Verdict};
 pub(crate) use requests::RequestId;

@@ -1,6 +1,7 @@
 //! The KMC with real key modules. With `EURORADIO_POSTGRES` set, all of it runs on PostgreSQL.
 
 mod annexes;
+mod console;
 mod domains;
 mod fleet;
 mod offline;
