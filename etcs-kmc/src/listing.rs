@@ -142,7 +142,7 @@ impl Listing<Key> {
         select: keys::COLUMNS,
         filters: &[
             ("in-use", "archived = 0"),
-            ("retiring", "archived = 0 AND state = 'retiring'"),
+            ("retiring", "id IN (SELECT id FROM keys WHERE archived = 0 AND state = 'retiring')"),
             ("archived", "archived = 1"),
         ],
         sorts: &[
@@ -175,7 +175,7 @@ impl Listing<Command> {
             ("open", "state IN ('queued', 'sent', 'received', 'failed', 'cancelled')"),
             (
                 "off-line",
-                "state IN ('queued', 'sent', 'received') AND (SELECT link FROM parties WHERE id = party) = 'offline'",
+                "party + 0 IN (SELECT id FROM parties WHERE link = 'offline') AND state || '' IN ('queued', 'sent', 'received')",
             ),
             (
                 "foreign",
@@ -247,7 +247,7 @@ impl Listing<AuditEntry> {
         search: Search::by_party(
             Some("subject = ?1"),
             "subject = ?1",
-            "LOWER(actor || ' ' || action || ' ' || subject || ' ' || detail) LIKE ?1 ESCAPE '!'",
+            "actor || ' ' || action || ' ' || subject || ' ' || detail ILIKE ?1 ESCAPE '!'",
         ),
         read: Connection::all,
     };
@@ -308,6 +308,7 @@ impl View<'_> {
         let sort = choose(listing.sorts, "order", query.sort.as_deref())?;
         let way = if listing.is_descending(query) { "DESC" } else { "ASC" };
         let (search, value) = self.search(listing, query.search.trim())?;
+        let search = if self.db.is_postgres() { search } else { search.replace("ILIKE", "LIKE") };
         let unique = if *table == "holdings" { "key_id + party" } else { "id" };
         let order = if sort == unique {
             format!("{sort} {way}")

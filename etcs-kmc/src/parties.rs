@@ -114,10 +114,12 @@ pub struct Party {
     pub drift: Option<String>,
     /// A probe is waiting.
     pub probing: bool,
+    pub(crate) is_foreign: bool,
 }
-from_row!(Party: id, name, domain, link, method, address, may_issue, registered, retired, last_contact, last_error, drift, probing);
+from_row!(Party: id, name, domain, link, method, address, may_issue, registered, retired, last_contact, last_error, drift, probing, is_foreign);
 
-pub(crate) const COLUMNS: &str = "id, name, domain, link, method, address, may_issue, registered, retired, last_contact, last_error, drift, probe";
+pub(crate) const COLUMNS: &str = "id, name, domain, link, method, address, may_issue, registered, retired, last_contact, last_error, drift, probe, \
+    CASE domain WHEN (SELECT id FROM centre) THEN 0 ELSE 1 END";
 
 impl Party {
     /// Whether it is a foreign KMC.
@@ -391,6 +393,7 @@ impl Change<'_> {
             last_error: None,
             drift: None,
             probing: false,
+            is_foreign: false,
         })
     }
 

@@ -102,6 +102,7 @@ fn status(party: &Party) -> Cell {
         (_, Some(why)) => Cell::text(format!("failing: {why}")),
         _ if party.retired => Cell::Word("retired"),
         _ if party.probing => Cell::Word("probing"),
+        _ if party.last_contact.is_none() => Cell::Word("no contact"),
         _ => Cell::Word("ok"),
     }
 }
@@ -126,15 +127,17 @@ pub(crate) fn entity(it: &Party) -> Vec<Cell> {
         EtcsIdType::RIU => "RIU",
         _ => "other",
     };
+    // How a foreign entity is served and how it stands is for its own KMC to know.
+    let own = |cell| if it.is_foreign { Cell::Empty } else { cell };
     vec![
         Cell::Party(it.id),
         Cell::Word(kind),
         Cell::text(&it.name),
         Cell::Party(it.domain),
-        Cell::Word(it.link.name()),
-        Cell::Word(it.method.name()),
+        own(Cell::Word(it.link.name())),
+        own(Cell::Word(it.method.name())),
         Cell::text(&it.address),
-        status(it),
+        if it.retired { status(it) } else { own(status(it)) },
         it.last_contact.map_or(Cell::Empty, Cell::Time),
     ]
 }

@@ -8,6 +8,9 @@ use maud::{Markup, html};
 use super::{html, visit::Visit};
 use crate::Field;
 
+/// The only fields that a link may fill in, so that none can slip in a setting.
+const LINKED: [&str; 5] = ["onboard", "trackside", "party", "days", "next"];
+
 enum Kind {
     Text,
     Lines,
@@ -111,9 +114,8 @@ impl Input {
 
     fn render(&self, visit: &Visit, error: Option<&str>, has_focus: bool) -> Markup {
         let Self { name, label, hint, is_required, .. } = *self;
-        // A link may fill in an empty field, but not change what is stored.
-        let value =
-            if visit.is_post || self.value.is_empty() { visit.raw(name) } else { &self.value };
+        let is_linked = LINKED.contains(&name) && self.value.is_empty();
+        let value = if visit.is_post || is_linked { visit.raw(name) } else { &self.value };
         let (invalid, about) = (error.map(|_| "true"), format!("{name}-about"));
         html! {
             @match &self.kind {

@@ -74,6 +74,7 @@ fn frame(visit: Option<&Visit>, title: &str, body: &Markup) -> Markup {
                     @if let Some(notice) = user.and_then(|it| it.0.take_notice()) { p.notice role="status" { (notice) } }
                     h1 { (title) }
                     (body)
+                    @if user.is_some() { footer.hint { "All times are in UTC." } }
                 }
             }
         }

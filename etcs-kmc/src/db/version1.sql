@@ -112,6 +112,7 @@ CREATE TABLE commands (
     updated BIGINT NOT NULL
 );
 CREATE INDEX commands_party ON commands (party, state, kind, id);
+CREATE INDEX commands_order ON commands (party, id, state);
 CREATE INDEX commands_key ON commands (key_id, party);
 CREATE INDEX commands_state ON commands (state, id);
 CREATE INDEX commands_request ON commands (request) WHERE request IS NOT NULL;

@@ -200,6 +200,9 @@ impl Change<'_> {
                         KeyResult::DONE => Outcome::Done,
                         KeyResult::KEY_EXISTS => Outcome::Exists,
                         KeyResult::UNKNOWN_KEY => Outcome::Unknown,
+                        KeyResult::RECIPIENT if party.is_domain() => Outcome::Refused(
+                            "it does not know the train or an RBC of the key".into(),
+                        ),
                         other => Outcome::Refused(other.to_string()),
                     }
                 }

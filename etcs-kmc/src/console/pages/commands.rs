@@ -28,10 +28,10 @@ fn command(visit: &Visit) -> Result<Command> {
 
 fn describe(it: &Command) -> String {
     format!(
-        "Command {} is {}{} for {}.",
+        "This is command {} ({}{}) to {}.",
         it.id,
         it.kind,
-        it.key.map(|key| format!(" of key {key}")).unwrap_or_default(),
+        it.key.map(|key| format!(", key {key}")).unwrap_or_default(),
         it.party
     )
 }
