@@ -30,10 +30,10 @@ named! {
         UpdatePeriod = "update-period",
         /// Gives a key other peers.
         UpdatePeers = "update-peers",
-        /// Adds a key.
-        Add = "add",
         /// Both updates in one, as SUBSET-038 has it.
         Update = "update",
+        /// Adds a key.
+        Add = "add",
         /// Takes the transport key from a retired entity.
         DeleteTransportKey = "delete-transport-key",
         /// Tells a key's issuer how it stands.
@@ -289,11 +289,8 @@ impl Change<'_> {
         request: Option<RequestId>,
     ) -> Result<()> {
         self.set_state(&Command { request, ..command.clone() }, CommandState::Sent, "")?;
-        // These end the doubt, unless they fail.
-        if command.kind == CommandKind::Delete
-            || (party.is_domain()
-                && matches!(command.kind, CommandKind::Update | CommandKind::UpdatePeers))
-        {
+        // It ends the doubt, unless it fails.
+        if command.kind == CommandKind::Delete {
             self.db.run(
                 "UPDATE holdings SET unsure = 0 WHERE party = ?1 AND key_id = ?2",
                 values![party.id, command.key],
@@ -364,14 +361,28 @@ impl Change<'_> {
         let overtaken =
             if state == CommandState::Done { self.overtake(command)? } else { Vec::new() };
         self.amend(party, key, |holding| {
+            let (is_add, by_file) = (
+                command.kind == CommandKind::Add,
+                party.is_domain() && party.link == Link::Offline,
+            );
             if state == CommandState::Done {
+                // An entity's key may be another under the same ID; and files can overtake each other.
+                holding.unsure |= match outcome {
+                    Outcome::Exists => !party.is_domain(),
+                    Outcome::Unknown => by_file && holding.held.is_some(),
+                    _ => false,
+                };
                 overtaken.iter().chain([command]).for_each(|it| it.apply(&mut holding.held));
+                if is_add && party.is_domain() && std::mem::take(&mut holding.unsure) {
+                    holding.held = Share::unknown();
+                }
             } else if *outcome == Outcome::Unknown {
                 // An entity simply gets it again.
                 (holding.held, holding.paused) = (None, party.is_domain());
             } else {
                 holding.paused = true;
-                holding.unsure |= command.kind == CommandKind::Delete;
+                // A KMC may read a refused file again, and take it then.
+                holding.unsure |= command.kind == CommandKind::Delete || by_file;
             }
         })?;
         Ok(state)

@@ -155,6 +155,10 @@ impl Change<'_> {
             return Ok(Ok(()));
         };
         let mut key = self.key(id)?;
+        // On record, so that it is never offered there again.
+        let deletion =
+            self.command(self.queue(sender.id, crate::CommandKind::Delete, Some(id), None)?)?;
+        self.set_state(&deletion, crate::CommandState::Done, "it has deleted the key by itself")?;
         self.amend(sender, id, |it| (it.wanted, it.held, it.unsure) = (None, None, false))?;
         key.trackside.retain(|it| !share.peers.contains(it));
         if key.trackside.is_empty() {

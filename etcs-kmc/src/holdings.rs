@@ -21,6 +21,20 @@ pub(crate) struct Share {
 }
 
 impl Share {
+    /// Stands for a share whose period and peers are not known, and so differs from any that is wanted.
+    pub fn unknown() -> Option<Self> {
+        Self::from_octets(&[0, 1, 1, 0, 1, 1, 1, 0])
+    }
+
+    /// With only the peers that `other` has too, if that is some but not all.
+    fn narrowed_to(&self, other: &Self) -> Option<Self> {
+        let peers: Vec<_> =
+            self.peers.iter().copied().filter(|it| other.peers.contains(it)).collect();
+        (1..self.peers.len())
+            .contains(&peers.len())
+            .then_some(Self { validity: self.validity, peers })
+    }
+
     pub fn entry(&self, id: KeyId) -> KeyEntry<'_> {
         KeyEntry { id, peers: self.peers[..].into(), validity: self.validity }
     }
@@ -106,7 +120,12 @@ impl Holding {
     }
 
     /// The commands that lead from `expected` to what is wanted.
-    fn steps(&self, party: &Party, expected: Option<&Share>) -> Vec<(CommandKind, Option<Share>)> {
+    fn steps(
+        &self,
+        party: &Party,
+        expected: Option<&Share>,
+        is_under_way: bool,
+    ) -> Vec<(CommandKind, Option<Share>)> {
         use CommandKind::*;
         let delete = (Delete, expected.cloned());
         let Some(wanted) = &self.wanted else {
@@ -115,15 +134,22 @@ impl Holding {
         let step = |kind| (kind, Some(wanted.clone()));
         let by_file = party.link == Link::Offline;
         match expected {
-            // A KMC never takes a deleted key again, and passes over a second exchange.
-            _ if self.unsure && party.is_domain() && by_file => vec![step(Add), step(Update)],
+            // A KMC never takes a deleted key again. It passes over a second exchange, and updates follow.
             _ if self.unsure && party.is_domain() => {
-                vec![step(Add), step(UpdatePeriod), step(UpdatePeers)]
+                (!is_under_way).then(|| step(Add)).into_iter().collect()
             }
             _ if self.unsure => vec![delete, step(Add)],
             None => vec![step(Add)],
             Some(expected) if expected == wanted => vec![],
             Some(_) if party.is_domain() && by_file => vec![step(Update)],
+            // A KMC checks each step for overlaps, so the peers that leave go before the period grows.
+            Some(expected)
+                if party.is_domain()
+                    && expected.validity != wanted.validity
+                    && let Some(fewer) = expected.narrowed_to(wanted) =>
+            {
+                vec![(UpdatePeers, Some(fewer))]
+            }
             // 114 Table 3: only a train takes REPLACE_ETCS_ENTITIES.
             Some(expected)
                 if expected.peers != wanted.peers && by_file && !is_onboard(party.id) =>
@@ -216,6 +242,16 @@ impl Change<'_> {
         );
         for holding in changed {
             let party = self.party(holding.party)?;
+            if party.is_domain() && holding.wanted.is_some() {
+                let is_gone = self.db.any("commands WHERE key_id = ?2 AND party = ?1 AND kind = 'delete' AND state IN ('sent', 'done')", values![party.id, key.id])?;
+                require!(
+                    !is_gone,
+                    Trackside,
+                    "{} has deleted key {}, and will not take it again; issue a new one",
+                    party.id,
+                    key.id
+                );
+            }
             if party.is_domain() && party.link == Link::Offline {
                 let (most, len) = (
                     subset038_codec::MAX_TRACKSIDE,
@@ -248,7 +284,11 @@ impl Change<'_> {
                 _ => self.set_state(&command, CommandState::Replaced, &command.detail)?,
             }
         }
-        let steps = if *paused { Vec::new() } else { holding.steps(party, expected.as_ref()) };
+        let steps = if *paused {
+            Vec::new()
+        } else {
+            holding.steps(party, expected.as_ref(), is_under_way)
+        };
         if !steps.iter().cloned().eq(queued.iter().map(|it: &Command| (it.kind, it.share()))) {
             for command in queued {
                 self.db.run("DELETE FROM commands WHERE id = ?1", values![command.id])?;

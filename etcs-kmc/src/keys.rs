@@ -66,11 +66,12 @@ pub(crate) const COLUMNS: &str =
     "id, onboard, trackside, period, state, created, retired, retirement";
 
 /// The relations `r` that end by `?1` with no key to follow at once. A gap that began before `?2`
-/// and has a key after it is past mending.
+/// and has a key after it is past mending, and a route's key ends with its journey.
 const UNRENEWED: &str = "relations r WHERE r.active = 1 AND r.ends <= ?1 AND NOT EXISTS (
     SELECT 1 FROM relations n WHERE n.high = r.high AND n.low = r.low AND n.active = 1 AND n.starts <= r.ends AND n.ends > r.ends)
     AND (r.ends > ?2 OR NOT EXISTS (
-    SELECT 1 FROM relations n WHERE n.high = r.high AND n.low = r.low AND n.active = 1 AND n.starts > r.starts))";
+    SELECT 1 FROM relations n WHERE n.high = r.high AND n.low = r.low AND n.active = 1 AND n.starts > r.starts))
+    AND NOT EXISTS (SELECT 1 FROM route_legs l WHERE l.key_id = r.key_id)";
 
 /// A key to issue.
 #[derive(Clone, Debug)]
@@ -149,18 +150,17 @@ impl View<'_> {
         self.db.all(sql, values![entity])?.into_iter().map(|id| self.key(id)).collect()
     }
 
-    /// Whether an active key has just these entities and this period.
-    pub(crate) fn has_key(&self, new: &NewKey) -> Result<bool> {
-        let Some(&peer) = new.trackside.first() else { return Ok(false) };
-        let sql = "SELECT key_id FROM relations WHERE high = ?1 AND low = ?2 AND active = 1 AND starts = ?3";
-        let found = self.db.first(
+    /// The keys with just these entities and this period, also the retired ones.
+    pub(crate) fn keys_like(&self, new: &NewKey) -> Result<Vec<Key>> {
+        let Some(&peer) = new.trackside.first() else { return Ok(Vec::new()) };
+        let sql = "SELECT key_id FROM relations WHERE high = ?1 AND low = ?2 AND starts = ?3";
+        let found = self.db.all(
             sql,
             values![peer.max(new.onboard), peer.min(new.onboard), new.validity.start()],
         )?;
-        Ok(found
-            .map(|id| self.key(id))
-            .transpose()?
-            .is_some_and(|it| it.trackside == new.trackside && it.validity == new.validity))
+        let mut keys = found.into_iter().map(|id| self.key(id)).collect::<Result<Vec<_>>>()?;
+        keys.retain(|it| it.trackside == new.trackside && it.validity == new.validity);
+        Ok(keys)
     }
 
     pub(crate) fn kmac(&self, id: KeyId) -> Result<Kmac> {
@@ -292,22 +292,31 @@ impl Change<'_> {
     }
 
     /// Issues the key that follows `id` without a gap, for the relations that have none. It ends at
-    /// `until`, or else lasts as long as `id` does.
+    /// `until`, or else lasts as long as `id` does; but where a later key begins, at the latest.
     pub fn renew_key(&self, id: KeyId, until: Option<UtcHour>) -> Result<KeyId> {
         let old = self.own_active_key(id)?;
         let Some(end) = old.validity.end() else {
             return Err(Field::Id.refuse(format!("key {id} never expires; give it an end first")));
         };
         let open = self.unrenewed(&old)?;
-        require!(!open.is_empty(), Id, "key {id} is renewed already");
+        require!(!open.is_empty(), Id, "key {id} is renewed already, or belongs to a route");
         // After a lapse, the new key is to last its time from now.
         let lasts = end.time().unix_seconds() - old.validity.start().time().unix_seconds();
         let same_length = UtcHour::of(UtcTime::from_unix_seconds(
             end.time().max(self.now).unix_seconds() + lasts,
         ))
         .ok();
-        let validity = ValidityPeriod::new(end, until.or(same_length))
-            .map_err(|cause| Field::Until.refuse(cause))?;
+        let mut until = until.or(same_length);
+        for &peer in &open {
+            let sql = "SELECT MIN(starts) FROM relations WHERE high = ?1 AND low = ?2 AND active = 1 AND starts > ?3";
+            let next: Option<UtcHour> = self
+                .db
+                .first(sql, values![peer.max(old.onboard), peer.min(old.onboard), end])?
+                .flatten();
+            until = until.into_iter().chain(next).min();
+        }
+        let validity =
+            ValidityPeriod::new(end, until).map_err(|cause| Field::Until.refuse(cause))?;
         let trackside = old.trackside.into_iter().filter(|it| open.contains(it)).collect();
         self.issue_key(&NewKey::new(old.onboard, trackside, validity))
     }
@@ -339,21 +348,24 @@ impl Change<'_> {
     }
 
     /// Retires every key with the value of `id`, and refuses that value for ever. With `replace`, our
-    /// own keys get a successor, whose IDs are returned; a foreign issuer that is on-line is asked
-    /// for one.
+    /// own keys get a successor, whose IDs are returned; a foreign issuer that is on-line is told.
     pub fn compromise_key(&self, id: KeyId, replace: bool) -> Result<Vec<KeyId>> {
         self.key(id)?;
         let mut successors = Vec::new();
         for key in self.ban(id)? {
             let has_ended = key.validity.end().is_some_and(|end| end.time() <= self.now);
-            if replace && !has_ended && key.id.issuer == self.id {
-                successors.push(self.issue_key(&NewKey::new(
-                    key.onboard,
-                    key.trackside,
-                    key.validity,
-                ))?);
-            } else if replace && !has_ended {
-                self.ask_for_successor(&key)?;
+            // Only its plan can make a derived key, so that is left for an amendment.
+            let is_derived =
+                self.db.any("route_legs WHERE key_id = ?1 AND derived = 1", values![key.id])?;
+            if key.id.issuer != self.id {
+                self.warn_issuer(&key)?;
+            } else if replace && !has_ended && !is_derived {
+                let new = self.issue_key(&NewKey::new(key.onboard, key.trackside, key.validity))?;
+                self.db.run(
+                    "UPDATE route_legs SET key_id = ?2 WHERE key_id = ?1",
+                    values![key.id, new],
+                )?;
+                successors.push(new);
             }
         }
         Ok(successors)

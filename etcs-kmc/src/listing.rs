@@ -189,7 +189,7 @@ impl Listing<Command> {
             ("done", "state = 'done'"),
             ("all", "1 = 1"),
         ],
-        sorts: &[("id", "id"), ("party", "party"), ("state", "state")],
+        sorts: &[("id", "id"), ("party", "party")],
         newest_first: true,
         search: Search {
             key: Some("key_id = ?1"),
@@ -309,6 +309,12 @@ impl View<'_> {
         let way = if listing.is_descending(query) { "DESC" } else { "ASC" };
         let (search, value) = self.search(listing, query.search.trim())?;
         let search = if self.db.is_postgres() { search } else { search.replace("ILIKE", "LIKE") };
+        // Then the index of parties is the better one, which SQLite cannot know.
+        let filter = if sort == "party" || search.starts_with("party IN") {
+            filter.replace("state IN", "state || '' IN")
+        } else {
+            filter
+        };
         let unique = if *table == "holdings" { "key_id + party" } else { "id" };
         let order = if sort == unique {
             format!("{sort} {way}")

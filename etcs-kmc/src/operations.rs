@@ -177,11 +177,16 @@ impl Change<'_> {
         self.queue(domain, CommandKind::Ask, None, Some(&wish.octets()))
     }
 
-    pub(crate) fn ask_for_successor(&self, key: &Key) -> Result<()> {
+    pub(crate) fn warn_issuer(&self, key: &Key) -> Result<()> {
         let issuer = self.party(key.id.issuer)?;
-        if issuer.link == Link::Online && !issuer.retired && self.own_entity(key.onboard).is_ok() {
-            let text = format!("key {} is compromised; please replace it", key.id);
-            self.ask(issuer.id, &Wish { text, ..Wish::new(key.onboard, Reason::AreaChanges) })?;
+        let ours = [key.onboard]
+            .into_iter()
+            .chain(key.trackside.iter().copied())
+            .find(|&it| self.own_entity(it).is_ok());
+        // SUBSET-137 has no other way to say why a key was deleted.
+        if let Some(entity) = ours.filter(|_| issuer.link == Link::Online && !issuer.retired) {
+            let text = format!("key {} is compromised; please declare it so", key.id);
+            self.ask(issuer.id, &Wish { text, ..Wish::new(entity, Reason::AreaChanges) })?;
         }
         Ok(())
     }

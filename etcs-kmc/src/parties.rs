@@ -87,6 +87,7 @@ impl Domain {
 /// A registered entity or foreign KMC, and how it stands.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
+#[allow(clippy::struct_excessive_bools, reason = "they are independent")]
 pub struct Party {
     /// Its ID.
     pub id: ExpandedId,

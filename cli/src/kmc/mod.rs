@@ -182,7 +182,10 @@ impl KmcCommand {
             Command::Backup { file } => Ok(desk()?.kmc.backup(&actor(), &file)?),
             Command::Restore { file, place } => {
                 let kmc = Kmc::restore(&actor(), &file, &dir, &place.into())?;
-                info!("restored the KMC {}; its on-line entities will be probed", kmc.id());
+                info!(
+                    "restored the KMC {}; before any export or serve, repeat the retirements and compromises since the backup, and make a new backup",
+                    kmc.id()
+                );
                 Ok(())
             }
         }

@@ -177,7 +177,7 @@ pub enum EntityCommand {
     Probe(EntityId),
     /// Mend drift: empty the entity, and send all its keys again
     Repair(EntityId),
-    /// Make a new transport key for an off-line entity
+    /// Make a new transport key for an off-line entity; a new key module needs `repair` too
     RenewTransportKey(EntityId),
     /// Make a TLS pre-shared key for an on-line entity, in place of any earlier one
     Psk {

@@ -59,9 +59,14 @@ impl Account {
                 .ok()
                 .filter(|it| !it.contains('\0'))
                 .with_context(|| format!("{} is not in UTF-8", path.display()))?;
-            return Ok(Password::new(
-                text.trim_start_matches('\u{FEFF}').split(['\r', '\n']).next().unwrap_or_default(),
-            )?);
+            let line =
+                text.trim_start_matches('\u{FEFF}').split(['\r', '\n']).next().unwrap_or_default();
+            ensure!(
+                line == line.trim(),
+                "the password in {} begins or ends with white space",
+                path.display()
+            );
+            return Ok(Password::new(line)?);
         }
         ensure!(
             std::io::stdin().is_terminal(),

@@ -151,6 +151,8 @@ CREATE TABLE route_legs (
     PRIMARY KEY (plan, key_id)
 );
 
+CREATE INDEX route_legs_key ON route_legs (key_id);
+
 CREATE TABLE users (
     id TEXT NOT NULL,
     role TEXT NOT NULL,

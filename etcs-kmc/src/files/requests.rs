@@ -126,11 +126,21 @@ impl Change<'_> {
 
     /// Takes back a request and all its commands.
     pub(crate) fn withdraw_request(&self, party: &Party, id: RequestId, why: &str) -> Result<()> {
-        if self.request(party.id, id)?.is_some_and(|it| it.is_transport_key()) {
-            // Nobody knows any more which transport key the entity has.
-            return self.forget_transport_keys(party.id);
-        }
         let commands = self.carried_by(id)?;
+        if self.request(party.id, id)?.is_some_and(|it| it.is_transport_key()) {
+            if commands.iter().any(Command::is_under_way) {
+                // Nobody knows any more which transport key the entity has.
+                return self.forget_transport_keys(party.id);
+            }
+            let latest = "SELECT MAX(serial) FROM secrets WHERE party = ?1 AND kind = ?2";
+            self.db.run(
+                &format!(
+                    "DELETE FROM secrets WHERE party = ?1 AND kind = ?2 AND serial = ({latest})"
+                ),
+                values![party.id, crate::secrets::Kind::Ktrans],
+            )?;
+            return self.close_request(Some(id)).and_then(|()| self.remake_requests(party.id));
+        }
         commands.iter().try_for_each(|command| self.withdraw(command, why))?;
         self.close_request(Some(id))?;
         commands

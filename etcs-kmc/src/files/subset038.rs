@@ -44,6 +44,12 @@ impl Change<'_> {
         command: &Command,
         (kkmc1, kkmc2): &(Kkmc1, Kkmc2),
     ) -> Result<()> {
+        // Files can overtake each other, and nothing in them tells their order. A deletion cannot wait.
+        if let (CommandKind::Update, Some(key)) = (command.kind, command.key)
+            && self.open_commands_of(party.id, key)?.iter().any(Command::is_under_way)
+        {
+            return Ok(());
+        }
         let unfit =
             |why: &str| self.settle(party, command, &Outcome::Refused(why.into())).map(drop);
         let Some(key) = command.key.map(|id| self.key(id)).transpose()? else {
@@ -252,8 +258,18 @@ impl Change<'_> {
         )?;
         let request = match request {
             None => return Ok(Verdict::ignored(format!("{} was sent no such request", sender.id))),
-            Some(it) if it.answered => return Ok(Verdict::Repeated),
-            Some(it) if it.sealed.is_none() => return Ok(Verdict::Late),
+            Some(it) if it.sealed.is_none() => {
+                // It has carried out what we had given up, so we no longer know what it holds.
+                let sql = "SELECT key_id FROM commands WHERE request = ?1 AND state || '' <> 'done' AND kind IN ('add', 'update')";
+                if let Some(key) =
+                    self.db.first(sql, values![it.id])?.filter(|_| outcome == Outcome::Done)
+                {
+                    self.amend(sender, key, |it| {
+                        (it.unsure, it.paused) = (true, it.paused && it.wanted.is_some());
+                    })?;
+                }
+                return Ok(Verdict::Late);
+            }
             Some(it) => it,
         };
         self.mark_answered(request.id)?;

@@ -22,8 +22,8 @@ use crate::{
 };
 
 impl Change<'_> {
-    /// Makes a new transport key for an off-line entity, as after a loss or a change of its key
-    /// module. Whatever is under way is made again under the new one.
+    /// Makes a new transport key for an off-line entity, and makes whatever is under way again
+    /// under it. A key module that is new needs a [repair](Self::repair) too.
     pub fn renew_transport_key(&self, entity: ExpandedId) -> Result<()> {
         require!(
             self.own_entity(entity)?.link == Link::Offline,

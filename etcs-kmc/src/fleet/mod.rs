@@ -146,6 +146,14 @@ impl Fleet {
                 None => ignored.push(parse::quoted(name)),
             }
         }
+        let [.., from, until] = places;
+        let is_end_unread = from.is_some() && until.is_none() && !ignored.is_empty();
+        require!(
+            !is_end_unread,
+            Other,
+            "row {at}: no column is named until, so no key would expire; rename one of {}, or add an empty one",
+            ignored.join(", ")
+        );
         let (mut rows, mut errors) = (Vec::new(), Errors::default());
         for (number, cells) in cells {
             let row = if cells.iter().skip(names.len()).all(String::is_empty) {
@@ -231,16 +239,26 @@ impl Change<'_> {
         }
         errors.check()?;
         for (row, done) in fleet.rows.iter().zip(fleet.rows.len() + 1..) {
-            if let Some(key) = &row.key
-                && !self.has_key(key)?
-            {
+            if let Some(key) = &row.key {
                 summary.issued +=
-                    usize::from(errors.note(row.number, self.issue_key(key))?.is_some());
+                    usize::from(errors.note(row.number, self.import_key(key))? == Some(true));
             }
             progress(done, total);
         }
         errors.check()?;
         self.audit("import fleet", self.id, &summary).and(Ok(summary))
+    }
+
+    /// Whether it is new.
+    fn import_key(&self, new: &NewKey) -> Result<bool> {
+        match &self.keys_like(new)?[..] {
+            [] => self.issue_key(new).and(Ok(true)),
+            keys if keys.iter().any(|it| it.retired.is_none()) => Ok(false),
+            [old, ..] => Err(Field::Other.refuse(format!(
+                "this is key {}, which has been retired; remove the row, or issue it by hand",
+                old.id
+            ))),
+        }
     }
 
     fn import_entity(&self, row: &Row, first: &Row, summary: &mut FleetSummary) -> Result<()> {

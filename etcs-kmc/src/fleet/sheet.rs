@@ -28,7 +28,25 @@ pub fn read(octets: &[u8], is_header: impl Fn(&[String]) -> bool) -> Result<(Row
     let (header, separator) = best.ok_or_else(|| {
         Field::Other.refuse("no row names the columns; expected one with \"id\" in it")
     })?;
-    let rows = rows(text, separator).filter(|it| it.0 > header.0).collect();
+    let rows: Vec<Row> = rows(text, separator).filter(|it| it.0 > header.0).collect();
+    for (number, cells) in &rows {
+        require!(
+            !cells.iter().any(|it| it.contains('\u{FFFD}')),
+            Other,
+            "row {number} has a damaged character"
+        );
+        // It has swallowed the rows below it.
+        let is_open = |cell: &String| {
+            cell.lines().skip(1).any(|it| {
+                it.contains(char::from(separator)) || crate::parse::id(Field::Id, it).is_ok()
+            })
+        };
+        require!(
+            !cells.iter().any(is_open) || text.matches('"').count().is_multiple_of(2),
+            Other,
+            "row {number} has a quote that is not closed"
+        );
+    }
     Ok((header, rows))
 }
 
@@ -36,7 +54,8 @@ fn decode(octets: &[u8]) -> String {
     let guess = match octets {
         [0, 1..=255, ..] => UTF_16BE,
         [1..=255, 0, ..] => UTF_16LE,
-        _ if str::from_utf8(octets).is_ok() => UTF_8,
+        // Text in Windows-1252 hardly ever has a valid sequence of UTF-8.
+        _ if octets.utf8_chunks().any(|it| !it.valid().is_ascii()) => UTF_8,
         _ => WINDOWS_1252,
     };
     // A byte order mark overrules the guess.

@@ -228,3 +228,121 @@ async fn the_operator_decides_on_requests() {
     net.settle().await;
     net.holds(R1, &[]);
 }
+
+async fn by_mail() -> (Net, KeyId) {
+    let mut net = Net::two(Link::Offline).await;
+    net.register(ABROAD, R1, Mode::Single, "");
+    net.carry();
+    net.introduce(ABROAD, T1);
+    let key = net.issue(ABROAD, T1, &[R1]);
+    (net, key)
+}
+
+#[tokio::test]
+async fn a_key_that_was_refused_and_then_taken_is_still_deleted() {
+    let (mut net, key) = by_mail().await;
+    let medium = net.export(ABROAD, false);
+    net.import(HOME, &medium);
+    net.import(ABROAD, &medium);
+    net.register(HOME, T1, Mode::Single, "");
+    assert_eq!(net.import(HOME, &medium), [Verdict::Confirmed]);
+    net.on(ABROAD, |it| it.retire_key(key)).unwrap();
+    net.settle().await;
+    assert_eq!(net.view(HOME, |it| it.key(key)).state, KeyState::Archived);
+}
+
+#[tokio::test]
+async fn files_that_overtake_each_other_converge() {
+    for (retires, answers_in_order) in [(false, true), (true, true), (true, false)] {
+        let (mut net, key) = by_mail().await;
+        net.register(HOME, T1, Mode::Single, "");
+        let change = |until| {
+            net.on(ABROAD, |it| it.change_key(key, &[R1], period("2020-01-01", until))).unwrap();
+        };
+        if !retires {
+            net.settle().await;
+            change("2060-01-01");
+        }
+        net.export(ABROAD, false);
+        if retires {
+            net.on(ABROAD, |it| it.retire_key(key)).unwrap();
+        } else {
+            change("2050-01-01");
+        }
+        let medium = net.export(ABROAD, false);
+        for file in files(&medium, "req")
+            .iter()
+            .rev()
+            .filter(|it| it.parent().unwrap().ends_with("05000001"))
+        {
+            net.import(HOME, file);
+        }
+        let mut answers = files(&medium, "rsp");
+        if !answers_in_order {
+            answers.reverse();
+        }
+        for answer in answers {
+            net.import(ABROAD, &answer);
+        }
+        net.settle().await;
+        let [ours, theirs] = [HOME, ABROAD].map(|kmc| net.view(kmc, |it| it.key(key)));
+        assert_eq!((ours.state, ours.validity), (theirs.state, theirs.validity));
+    }
+}
+
+#[tokio::test(flavor = "multi_thread", worker_threads = 2)]
+async fn no_step_of_a_valid_change_overlaps_abroad() {
+    for link in [Link::Online, Link::Offline] {
+        let mut net = Net::two(link).await;
+        for (kmc, id) in [(HOME, T1), (ABROAD, R1), (ABROAD, R2)] {
+            net.register(kmc, id, Mode::Single, "");
+        }
+        net.introduce(ABROAD, T1);
+        let key = net.issue(ABROAD, T1, &[R1, R2]);
+        net.settle().await;
+        let next = NewKey::new(T1, vec![R2], period("2050-01-01", "never"));
+        let next = net
+            .on(ABROAD, |it| {
+                it.change_key(key, &[R1, R2], period("2020-01-01", "2050-01-01"))
+                    .and_then(|()| it.issue_key(&next))
+            })
+            .unwrap();
+        net.settle().await;
+        net.on(ABROAD, |it| it.change_key(key, &[R1], always())).unwrap();
+        net.settle().await;
+        net.holds(T1, &[(key, &[R1]), (next, &[R2])]);
+    }
+}
+
+#[tokio::test(flavor = "multi_thread", worker_threads = 2)]
+async fn a_domain_goes_on_line_and_warns_of_a_compromise() {
+    let mut net = Net::two(Link::Offline).await;
+    for (kmc, id) in [(HOME, T1), (HOME, R1), (ABROAD, R2)] {
+        net.register(kmc, id, Mode::Single, "");
+    }
+    net.introduce(HOME, R2);
+    net.introduce(ABROAD, T1);
+    let set = |kmc, other, link| {
+        let mut domain = net.view(kmc, |it| it.party(other)).as_domain();
+        (domain.link, domain.may_issue) = (link, true);
+        net.on(kmc, |it| it.change_domain(&domain)).unwrap();
+    };
+    set(ABROAD, HOME, Link::Offline);
+    let key = net.issue(HOME, T1, &[R1, R2]);
+    net.import(ABROAD, &net.export(HOME, false));
+    net.change(|it| it.change_key(key, &[R1, R2], period("2020-01-01", "2080-01-01"))).unwrap();
+    set(ABROAD, HOME, Link::Online);
+    set(HOME, ABROAD, Link::Online);
+    net.settle().await;
+    assert_eq!(net.view(ABROAD, |it| it.key(key)).validity, period("2020-01-01", "2080-01-01"));
+
+    net.on(ABROAD, |it| it.compromise_key(key, false)).unwrap();
+    net.settle().await;
+    assert!(
+        net.list(HOME, &Listing::REQUESTS, "open")[0]
+            .wish
+            .text
+            .contains("05000001/1 is compromised")
+    );
+    refused(net.change(|it| it.change_key(key, &[R1, R2], always())), "will not take it again");
+}

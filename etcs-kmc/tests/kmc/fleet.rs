@@ -2,7 +2,7 @@
 
 use crate::rig::*;
 
-const SHEET: &str = "Fleet 2027;;;;;\n\nETCS ID;Name;Link;Trackside;From;Depot\nobu:1;\"Zürich; \"\"S\"\"\";On-line;rbc:1 rbc:2;1.1.2030 06:00;x\n;;;;;\n\nrbc:1;;;;;\n'01000002;;;;;\n";
+const SHEET: &str = "Fleet 2027;;;;;\n\nETCS ID;Name;Link;Trackside;From;Depot;Until\nobu:1;\"Zürich; \"\"S\"\"\";On-line;rbc:1 rbc:2;1.1.2030 06:00;x\n;;;;;\n\nrbc:1;;;;;\n'01000002;;;;;\n";
 
 fn import(net: &Net, octets: &[u8]) -> Result<FleetSummary> {
     let fleet = Fleet::parse(octets)?;
@@ -39,6 +39,8 @@ fn encodings_and_separators_make_no_difference() {
                 .to_string()
                 .starts_with("entities added: 0, changed: 0, keys issued: 0")
         );
+        net.change(|it| it.retire_key(key.id)).unwrap();
+        refused(import(&net, &octets), "has been retired");
     }
 }
 
@@ -56,12 +58,18 @@ fn errors_name_their_rows_and_nothing_is_imported() {
         ),
         ("obu:1;Other name", &["row 9: 02000001 has other settings in row 4"]),
         ("obu:2;;;rbc:1", &["row 9: a key needs both"]),
-        ("obu:2;;;rbc:1;2030-01-01;x;y", &["row 9: it has more cells"]),
+        ("obu:2;;;rbc:1;2030-01-01;x;;y", &["row 9: it has more cells"]),
     ] {
         for cause in causes {
             refused(import(&net, format!("{SHEET}{rows}").as_bytes()), cause);
         }
     }
+    refused(
+        import(&net, b"id;name\nobu:1;\"Unit 1\nobu:2;Unit 2\n"),
+        "row 2 has a quote that is not closed",
+    );
+    refused(import(&net, b"id;name\nobu:1;S\xC3\xA4\nobu:2;\xFF"), "row 3 has a damaged character");
+    refused(import(&net, b"id;trackside;from;expires\nobu:1;;;"), "no key would expire");
     refused(import(&net, b""), "no row names the columns");
     refused(import(&net, b"id,name\n"), "no row below");
     refused(import(&net, b"PK\x03\x04"), "save it as CSV");

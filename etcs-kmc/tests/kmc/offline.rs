@@ -170,3 +170,37 @@ fn a_notice_of_reception_ends_the_exports() {
     net.apply(&medium);
     assert_eq!(net.import(HOME, &medium), [Verdict::Done, Verdict::Repeated, Verdict::Done]);
 }
+
+#[test]
+fn a_cancelled_renewal_leaves_the_working_transport_key() {
+    let (net, key) = ready(Mode::Single);
+    net.change(|it| it.renew_transport_key(T1)).unwrap();
+    net.export(HOME, false);
+    let renewal = net
+        .open_commands()
+        .into_iter()
+        .find(|it| it.kind == CommandKind::InstallTransportKey)
+        .unwrap();
+    net.change(|it| it.cancel(renewal.id)).unwrap();
+    net.carry();
+    net.holds(T1, &[(key, &[R1])]);
+}
+
+#[tokio::test]
+async fn another_key_under_the_same_id_is_replaced() {
+    let (net, key) = ready(Mode::Single);
+    let stray = [subset137_codec::KeyStruct::new(
+        testkit::keys::entry(1, &[R2]),
+        T1,
+        testkit::keys::kmac(1),
+    )];
+    let (add, mut results) =
+        (subset137_codec::Body::AddKeys((&stray).into()), [subset137_codec::KeyResult::OTHER; 500]);
+    etcs_host::store::open(&net.path(T1), None)
+        .unwrap()
+        .officer()
+        .execute(HOME, &add, subset137_codec::Padding::Leading, &mut results)
+        .unwrap();
+    net.settle().await;
+    net.holds(T1, &[(key, &[R1])]);
+}

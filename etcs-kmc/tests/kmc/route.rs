@@ -79,3 +79,14 @@ fn whoever_holds_the_parent_derives_the_same_key() {
     twin.kmac = Some(kmac);
     refused(net.change(|it| it.issue_key(&twin)), "that of key 05000001/1");
 }
+
+#[test]
+fn a_route_key_is_never_renewed_and_its_successor_stays_in_the_plan() {
+    let net = Net::with(&[T1, R1], Mode::Single);
+    let id = net.change(|it| it.plan_route(T1, &[leg(R1, "2090-01-01")], None)).unwrap();
+    assert_eq!(net.change(|it| it.renew_expiring(u16::MAX, None)).unwrap(), []);
+    let new = net.change(|it| it.compromise_key(it.plan(id)?.keys[0].id, true)).unwrap();
+    net.carry();
+    let plan = net.view(HOME, |it| it.plan(id));
+    assert_eq!((plan.keys[0].id, plan.missing), (new[0], vec![]));
+}

@@ -178,3 +178,13 @@ fn lists_are_searched_sorted_and_paged() {
     let csv = String::from_utf8(Listing::ENTITIES.csv(&[net.party(T2)]).unwrap()).unwrap();
     assert!(csv.contains("\n\"'02000002\",\"train\",\"'=Aare_1\""), "{csv}");
 }
+
+#[test]
+fn a_renewal_ends_where_the_next_key_begins() {
+    let net = Net::with(&[T1, R1], Mode::Single);
+    let [old, _] = [("2070-01-01", "2071-01-01"), ("2071-01-02", "never")].map(|(from, until)| {
+        net.change(|it| it.issue_key(&NewKey::new(T1, vec![R1], period(from, until)))).unwrap()
+    });
+    let new = net.change(|it| it.renew_key(old, None)).unwrap();
+    assert_eq!(net.view(HOME, |it| it.key(new)).validity, period("2071-01-01", "2071-01-02"));
+}

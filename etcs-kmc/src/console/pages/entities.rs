@@ -221,7 +221,7 @@ pub fn ask_transport_key(visit: &Visit) -> Result<Form> {
     about(
         visit,
         "New transport key",
-        "It must get the new key before any other request. Media that are under way become void.",
+        "It must get the new key before any other request. Media that are under way become void. If its key module is new, repair it too.",
     )
     .map(Form::grave)
 }

@@ -71,7 +71,7 @@ pub fn show(visit: &Visit) -> Result<Response> {
             ]))
             (paint.facts(&Listing::KEYS, &key))
             h2 { "Where it is held" }
-            @if holders.is_empty() { p.empty { "Nobody holds it." } } @else { (paint.table(&Listing::HOLDINGS, &holders, &["key"], table::none)) }
+            @if holders.is_empty() { p.empty { "All our entities have deleted it, and any foreign KMC has taken the order to." } } @else { (paint.table(&Listing::HOLDINGS, &holders, &["key"], table::none)) }
             @if let Some((_, table)) = paint.excerpt(&Listing::COMMANDS, &id.to_string(), "open", &["key"], commands::actions)? { h2 { "Open commands" } (table) }
         })
     })?;
