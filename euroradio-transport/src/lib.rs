@@ -1,6 +1,7 @@
 //! What lies under the Euroradio safety layer, without I/O or a heap.
 //!
 //! - [`ale`]: packets over a TCP connection (SUBSET-098 chapter 6, SUBSET-037 §8.3).
+//! - [`cs`]: X.224, T.70 and HDLC over a circuit-switched call (SUBSET-037 §8.2).
 //! - [`dns`]: how a train finds an RBC's address and TCP settings.
 //! - [`SafeConnection`]: the safety layer stacked on ALE. Start here if you bring your own sockets.
 
@@ -9,6 +10,7 @@
 #![deny(clippy::indexing_slicing, clippy::unwrap_used, clippy::expect_used, clippy::panic)]
 
 pub mod ale;
+pub mod cs;
 pub mod dns;
 mod safe_connection;
 

@@ -14,6 +14,8 @@
 #![cfg_attr(not(feature = "full"), allow(dead_code, unused_imports, reason = "shared helpers"))]
 
 mod arg;
+#[cfg(feature = "circuit")]
+pub mod circuit;
 #[cfg(feature = "safety")]
 pub mod conn;
 pub mod crypto;
@@ -24,7 +26,11 @@ pub mod mailbox;
 pub mod platform;
 #[cfg(feature = "random")]
 pub mod random;
+#[cfg(feature = "redundant")]
+pub mod redundant;
 pub mod result;
+#[cfg(feature = "sai")]
+pub mod sai;
 
 /// The version of this header: major * 10000 + minor * 100 + patch.
 pub const ER_VERSION: u32 = 100;

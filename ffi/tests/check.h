@@ -29,6 +29,9 @@ void test_safety_layer(void);
 void test_hardware_des(void);
 void test_tcp(void);
 void test_ale(void);
+void test_redundant(void);
+void test_circuit(void);
+void test_sai(void);
 void test_offline(void);
 void test_online(void);
 void test_inter_kmc(void);
@@ -38,6 +41,6 @@ void test_misuse(void);
 /* For X(name) in turn. */
 #define EACH_TEST(X) \
     X(crypto) X(safety_layer) X(hardware_des) X(tcp) X(ale) X(offline) X(online) \
-    X(inter_kmc) X(random) X(misuse)
+    X(redundant) X(circuit) X(sai) X(inter_kmc) X(random) X(misuse)
 
 #endif

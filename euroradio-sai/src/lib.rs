@@ -1,0 +1,3 @@
+//! The safe application intermediate layer (SUBSET-098).
+
+#![no_std]
