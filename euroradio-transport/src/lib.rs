@@ -4,6 +4,7 @@
 //! - [`cs`]: X.224, T.70 and HDLC over a circuit-switched call (SUBSET-037 §8.2).
 //! - [`dns`]: how a train finds an RBC's address and TCP settings.
 //! - [`SafeConnection`]: the safety layer stacked on ALE. Start here if you bring your own sockets.
+//! - [`RedundantConnection`]: the same over several links, between RBCs.
 
 #![no_std]
 #![forbid(unsafe_code)]
@@ -12,6 +13,8 @@
 pub mod ale;
 pub mod cs;
 pub mod dns;
+mod redundant_connection;
 mod safe_connection;
 
+pub use redundant_connection::{RedundantConnection, RedundantSafeOutput};
 pub use safe_connection::{SafeConnection, SafeOutput, SetUpError};

@@ -175,19 +175,8 @@ fn pass_up<'a, C: Des, K: SessionKeys<C>, R: TryCryptoRng>(
     cx: &mut Context<K, R>,
     below: ale::Output<'a, Option<SaPdu<'a>>>,
 ) -> SafeOutput<'a> {
-    let indication = match below.event {
-        None => return Output { transmit: below.transmit, event: None },
-        Some(ale::Event::Incoming { called, application, data, .. }) => {
-            Indication::Connect { called, application, sapdu: data }
-        }
-        Some(ale::Event::Connected { data, .. }) => Indication::Confirm(data),
-        // What fills the buffer is longer than any SaPDU, and is refused just as the whole would be.
-        Some(ale::Event::Data(data) | ale::Event::TruncatedData(data)) => Indication::Data(data),
-        Some(ale::Event::Disconnected { reason, data }) => {
-            Indication::Disconnect { reason, sapdu: data }
-        }
-    };
-    let above = safety.handle(cx, indication);
+    let Some(event) = below.event else { return Output { transmit: below.transmit, event: None } };
+    let above = safety.handle(cx, indication(event));
     let Output { transmit, event } = pass_down(link, cx.now, above);
     // ALE acts by itself only when it closes, and the safety layer does not answer that.
     Output { transmit: below.transmit.or(transmit), event }
@@ -203,4 +192,17 @@ fn pass_down<'a>(link: &mut Link, now: Instant, above: sl::Output<'a>) -> SafeOu
         sl::Transmit::Connect(_) | sl::Transmit::HighPriorityData(_) => None,
     });
     Output { transmit, event: above.event }
+}
+
+#[inline]
+pub(crate) fn indication(event: ale::Event<'_>) -> Indication<'_> {
+    match event {
+        ale::Event::Incoming { called, application, data, .. } => {
+            Indication::Connect { called, application, sapdu: data }
+        }
+        ale::Event::Connected { data, .. } => Indication::Confirm(data),
+        // What fills the buffer is longer than any SaPDU, and is refused just as the whole would be.
+        ale::Event::Data(data) | ale::Event::TruncatedData(data) => Indication::Data(data),
+        ale::Event::Disconnected { reason, data } => Indication::Disconnect { reason, sapdu: data },
+    }
 }

@@ -57,10 +57,9 @@ impl<B: AsMut<[u8]>> Ale<B> {
         data: T,
     ) -> Result<Output<'static, T>, RequestError> {
         check_len(&data)?;
-        self.open(now, State::WaitAu2)?;
-        (self.link.called, self.link.application) = (called, application);
-        let kind = Kind::Au1 { calling: self.link.config.local, called, class: Class::D };
-        Ok(Output::transmit(Transmit::Send(self.link.packet(kind, data))))
+        self.link.call(now, called, application)?;
+        self.stream.reset();
+        Ok(Output::transmit(self.link.request(data)))
     }
 
     /// Starts to wait for the request of a TCP connection that has just been accepted.
@@ -68,7 +67,7 @@ impl<B: AsMut<[u8]>> Ale<B> {
     /// # Errors
     /// Unless the state is closed.
     pub fn listen(&mut self, now: Instant) -> Result<(), RequestError> {
-        self.open(now, State::WaitAu1)
+        self.link.open(now, State::WaitAu1).map(|()| self.stream.reset())
     }
 
     /// T-CONNECT.response: accepts the caller of [`Event::Incoming`].
@@ -118,16 +117,6 @@ impl<B: AsMut<[u8]>> Ale<B> {
     pub fn handle_timeout(&mut self, now: Instant) -> Output<'static> {
         self.link.handle_timeout(now)
     }
-
-    fn open(&mut self, now: Instant, state: State) -> Result<(), RequestError> {
-        if self.link.state != State::Closed {
-            return Err(RequestError::State);
-        }
-        let config = self.link.config;
-        self.link = Link { state, deadline: now + config.set_up_timeout, ..Link::new(config) };
-        self.stream.reset();
-        Ok(())
-    }
 }
 
 impl<B> Ale<B> {
@@ -152,7 +141,7 @@ impl<B> Ale<B> {
     }
 }
 
-fn check_len(data: &impl Encode) -> Result<(), RequestError> {
+pub(super) fn check_len(data: &impl Encode) -> Result<(), RequestError> {
     let (len, max) = (data.encoded_len(), MAX_USER_DATA_LEN);
     if len <= max { Ok(()) } else { Err(RequestError::Length { len, max }) }
 }
@@ -160,27 +149,27 @@ fn check_len(data: &impl Encode) -> Result<(), RequestError> {
 /// All of [`Ale`] but the buffer, so that it can answer while an event borrows from the buffer.
 #[derive(Debug)]
 pub(crate) struct Link {
-    config: Config,
-    state: State,
+    pub(super) config: Config,
+    pub(super) state: State,
     deadline: Instant,
     called: ExpandedId,
     application: ApplicationType,
     class: Class,
     next_to_send: SequenceNumber,
-    last_received: SequenceNumber,
-    fault: Option<Fault>,
+    pub(super) last_received: SequenceNumber,
+    pub(super) fault: Option<Fault>,
     dropped: u32,
 }
 
 impl Link {
-    fn new(config: Config) -> Self {
+    pub(super) fn new(config: Config) -> Self {
         Self {
             config,
             state: State::Closed,
             deadline: Instant::default(),
             called: config.local,
             application: ApplicationType(0),
-            class: Class::D,
+            class: config.class,
             next_to_send: SequenceNumber(0),
             last_received: SequenceNumber(0),
             fault: None,
@@ -188,10 +177,36 @@ impl Link {
         }
     }
 
+    pub(super) fn open(&mut self, now: Instant, state: State) -> Result<(), RequestError> {
+        if self.state != State::Closed {
+            return Err(RequestError::State);
+        }
+        *self =
+            Self { state, deadline: now + self.config.set_up_timeout, ..Self::new(self.config) };
+        Ok(())
+    }
+
+    pub(super) fn call(
+        &mut self,
+        now: Instant,
+        called: ExpandedId,
+        application: ApplicationType,
+    ) -> Result<(), RequestError> {
+        self.open(now, State::WaitAu2)
+            .map(|()| (self.called, self.application) = (called, application))
+    }
+
+    pub(super) fn request<T>(&mut self, data: T) -> Transmit<T> {
+        let (calling, called) = (self.address(self.config.local), self.address(self.called));
+        Transmit::Send(self.packet(Kind::Au1 { calling, called, class: self.class }, data))
+    }
+
     pub(crate) fn accept<T>(&mut self, data: T) -> Option<Transmit<T>> {
         (self.state == State::WaitUser).then(|| {
             self.state = State::Open;
-            Transmit::Send(self.packet(Kind::Au2 { responding: self.config.local }, data))
+            Transmit::Send(
+                self.packet(Kind::Au2 { responding: self.address(self.config.local) }, data),
+            )
         })
     }
 
@@ -216,7 +231,9 @@ impl Link {
             return self.handle_timeout(now);
         }
         let frame = stream.push(input).map_err(Fault::Framing);
-        match frame.and_then(|frame| frame.map_or(Ok(Output::none()), |it| self.on_frame(it))) {
+        match frame.and_then(|frame| {
+            frame.map_or(Ok(Output::none()), |it| self.on_frame(it, LinkFlag::NORMAL))
+        }) {
             Ok(output) => output,
             // A class is refused, never negotiated (098 §6.4.2.1.14).
             Err(Fault::Class) => {
@@ -247,11 +264,15 @@ impl Link {
         Output { transmit, event }
     }
 
-    fn on_frame<'a, T>(&mut self, frame: Frame<'a>) -> Result<Output<'a, T>, Fault> {
+    pub(super) fn on_frame<'a, T>(
+        &mut self,
+        frame: Frame<'a>,
+        link: LinkFlag,
+    ) -> Result<Output<'a, T>, Fault> {
         let Frame { packet, truncated } = frame;
         let Packet { application, user_data: data, .. } = packet;
         self.check(Checks::VERSION, packet.version == self.config.version, Fault::Version)?;
-        self.check(Checks::NORMAL_LINK, packet.link == LinkFlag::NORMAL, Fault::LinkFlag)?;
+        self.check(Checks::NORMAL_LINK, packet.link == link, Fault::LinkFlag)?;
         let event = match (self.state, packet.kind) {
             (State::Open, Kind::Dt) if self.is_new(packet.sequence) => {
                 self.last_received = packet.sequence;
@@ -265,13 +286,21 @@ impl Link {
             _ if truncated => return Err(Fault::Framing(ParseError::Length)),
             (State::WaitAu1, Kind::Au1 { calling, called, class }) => {
                 (self.application, self.class) = (application, class);
-                self.check(Checks::CLASS, class == Class::D, Fault::Class)?;
-                self.check(Checks::ADDRESSES, reaches(called, self.config.local), Fault::Address)?;
+                self.check(Checks::CLASS, class == self.config.class, Fault::Class)?;
+                self.check(
+                    Checks::ADDRESSES,
+                    reaches(called, self.address(self.config.local)),
+                    Fault::Address,
+                )?;
                 self.state = State::WaitUser;
                 Event::Incoming { calling, called, application, data }
             }
             (State::WaitAu2, Kind::Au2 { responding }) => {
-                self.check(Checks::ADDRESSES, reaches(self.called, responding), Fault::Address)?;
+                self.check(
+                    Checks::ADDRESSES,
+                    self.called.is_unknown() || self.address(self.called) == responding,
+                    Fault::Address,
+                )?;
                 self.state = State::Open;
                 Event::Connected { responding, data }
             }
@@ -293,14 +322,30 @@ impl Link {
         }
     }
 
+    /// Whether a packet with this number is dropped because earlier ones are missing.
+    pub(super) fn skips_to(&self, sequence: SequenceNumber) -> bool {
+        sequence.ahead_of(self.last_received) > 1 && !self.is_new(sequence)
+    }
+
+    fn address(&self, id: ExpandedId) -> ExpandedId {
+        if self.config.untyped_addresses {
+            ExpandedId { id_type: etcs_types::EtcsIdType(0), ..id }
+        } else {
+            id
+        }
+    }
+
     fn check(&self, check: Checks, holds: bool, fault: Fault) -> Result<(), Fault> {
         if holds || !self.config.checks.contains(check) { Ok(()) } else { Err(fault) }
     }
 
-    fn fail<T>(&mut self, fault: Fault) -> Output<'static, T> {
+    pub(super) fn fail<T>(&mut self, fault: Fault) -> Output<'static, T> {
         self.fault = Some(fault);
         match fault {
             Fault::Framing(_) => self.close(Transmit::Reset, TransportReason::INTERNAL_ERROR, &[]),
+            Fault::Silence | Fault::Gap => {
+                self.close(Transmit::Reset, TransportReason::NETWORK_ERROR, &[])
+            }
             Fault::Timeout => {
                 self.close(Transmit::Close, TransportReason::CALLED_USER_UNAVAILABLE, &[])
             }
@@ -308,15 +353,16 @@ impl Link {
         }
     }
 
-    fn last_packet<T>(&mut self, now: Instant, data: T) -> Transmit<T> {
+    pub(super) fn last_packet<T>(&mut self, now: Instant, data: T) -> Transmit<T> {
         (self.state, self.deadline) = (State::Closing, now + self.config.closing_timeout);
         Transmit::SendLast(self.packet(Kind::Di, data))
     }
 
-    fn packet<T>(&mut self, kind: Kind, user_data: T) -> Packet<T> {
+    pub(super) fn packet<T>(&mut self, kind: Kind, user_data: T) -> Packet<T> {
         let (version, application, sequence) =
             (self.config.version, self.application, self.next_to_send);
-        self.next_to_send = sequence.next();
+        // Class A has no sequence numbers (098 Table 6).
+        self.next_to_send = if self.class == Class::A { sequence } else { sequence.next() };
         Packet { version, application, sequence, link: LinkFlag::NORMAL, kind, user_data }
     }
 
@@ -324,11 +370,11 @@ impl Link {
         matches!(self.state, State::WaitAu2 | State::WaitUser | State::Open)
     }
 
-    fn deadline(&self) -> Option<Instant> {
+    pub(super) fn deadline(&self) -> Option<Instant> {
         (!matches!(self.state, State::Closed | State::Open)).then_some(self.deadline)
     }
 
-    fn is_overdue(&self, now: Instant) -> bool {
+    pub(super) fn is_overdue(&self, now: Instant) -> bool {
         self.deadline().is_some_and(|deadline| deadline <= now)
     }
 }

@@ -1,12 +1,14 @@
-//! The adaptation layer entity, ALE: a transport connection over one TCP connection, class D.
+//! The adaptation layer entity, ALE: a transport connection over TCP.
 //!
-//! This is all that a train uses (037 Table 41).
+//! An [`Ale`] has one TCP connection, which is all that a train uses (037 Table 41). Between RBCs
+//! there may be [`Redundant`] links.
 
 mod config;
 mod link;
 mod packet;
 mod primitives;
 mod reassembler;
+mod redundant;
 
 pub use config::{Checks, Config};
 pub(crate) use link::Link;
@@ -14,6 +16,10 @@ pub use link::{Ale, State};
 pub use packet::{Class, Kind, LinkFlag, Packet, ParseError, SequenceNumber, Version};
 pub use primitives::{Event, Fault, Output, Transmit};
 pub use reassembler::{Frame, Reassembler};
+pub(crate) use redundant::Links;
+pub use redundant::{
+    LinkIndex, LinkState, Order, Orders, Redundancy, Redundant, RedundantOutput, UserData,
+};
 
 /// The TCP port of an RBC over GPRS (037 §8.3.2.4.1).
 pub const PORT: u16 = 7911;

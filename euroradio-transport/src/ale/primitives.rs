@@ -76,13 +76,13 @@ pub enum Fault {
     #[error("an ALE packet of type {0} is not expected during the set-up")]
     PacketType(u8),
     /// See [`Checks::CLASS`](super::Checks::CLASS).
-    #[error("the caller asks for another ALE class of service than D")]
+    #[error("the caller asks for another ALE class of service than ours")]
     Class,
     /// See [`Checks::VERSION`](super::Checks::VERSION).
     #[error("the peer's ALE version is not ours")]
     Version,
     /// See [`Checks::NORMAL_LINK`](super::Checks::NORMAL_LINK).
-    #[error("an ALE packet is not marked as on the normal link")]
+    #[error("an ALE packet is marked with another link than it came on")]
     LinkFlag,
     /// See [`Checks::ADDRESSES`](super::Checks::ADDRESSES).
     #[error("an ALE address is not the expected one")]
@@ -90,4 +90,10 @@ pub enum Fault {
     /// The set-up timer ran out.
     #[error("the transport connection did not come up in time")]
     Timeout,
+    /// See [`Redundancy::silence`](super::Redundancy::silence).
+    #[error("the last link has gone silent")]
+    Silence,
+    /// See [`Redundancy::allow_gaps`](super::Redundancy::allow_gaps).
+    #[error("packets were lost with a link, and no other link has them")]
+    Gap,
 }

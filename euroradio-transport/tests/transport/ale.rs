@@ -299,3 +299,31 @@ proptest! {
         prop_assert_eq!(&outputs(&stream, std::iter::repeat(1)), &whole);
     }
 }
+
+/// The addresses are those that the `RsspII4net` library sends, and the only ones that it takes.
+#[test]
+fn addresses_can_go_without_their_type() {
+    let [mut caller, mut called] = [0x018A_C002, 0x018A_C001].map(|id| {
+        let mut config = Config::new(etcs_types::ExpandedId::new(id));
+        (config.untyped_addresses, config.checks) = (true, Checks::all());
+        Ale::new(config, [0; 80]).unwrap()
+    });
+    let now = etcs_types::Instant::default();
+    let au1 = octets(
+        &caller
+            .connect(
+                now,
+                etcs_types::ExpandedId::new(0x018A_C001),
+                etcs_types::ApplicationType::RBC_RBC,
+                &[0; 13][..],
+            )
+            .unwrap()
+            .transmit,
+    );
+    assert_eq!(au1[..19], hex!("001E011B00000101BAD8 008AC002 008AC001 03"));
+    called.listen(now).unwrap();
+    let _ = called.handle(now, &mut &au1[..]);
+    let au2 = octets(&called.accept(&[0; 21][..]).unwrap().transmit);
+    assert_eq!(au2[..14], hex!("0021011B0000010259DF 008AC001"));
+    assert!(matches!(caller.handle(now, &mut &au2[..]).event, Some(Event::Connected { .. })));
+}

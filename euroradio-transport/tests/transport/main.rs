@@ -2,4 +2,5 @@
 
 mod ale;
 mod dns;
+mod redundant;
 mod safe_connection;
