@@ -13,7 +13,7 @@ use euroradio_transport::ale;
 use tokio::sync::mpsc;
 use tracing::info;
 
-use super::{EndpointOptions, explain};
+use super::{EndpointOptions, explain, modes, place, remark, resolve};
 use crate::{output::say, signal, values};
 
 /// Call a peer, and exchange messages with it
@@ -22,27 +22,44 @@ use crate::{output::say, signal, values};
 /// standard output. When the input ends, it waits a moment for replies and releases.
 #[derive(Debug, clap::Args)]
 #[command(after_help = "Example:\n  \
-    echo 0102 | euroradio connect --id obu:4711 --peer rbc:591/245 --kmac-file kmac.hex")]
+    echo 0102 | euroradio connect --id obu:4711 --peer rbc:591/245 --kmac-file kmac.hex\n  \
+    euroradio connect --id rbc:1 --peer rbc:2 --kmac-file kmac.hex --sai tts --to 10.0.0.2,10.1.0.2\n  \
+    euroradio connect --id obu:4711 --peer rbc:1 --kmac-file kmac.hex --serial /dev/ttyS0")]
 pub struct Connect {
     #[command(flatten)]
     endpoint: EndpointOptions,
     /// The ETCS ID to call; rbc:unknown takes whichever RBC answers
     #[arg(long, value_name = "ID")]
     peer: ExpandedId,
-    /// Where to call
-    #[arg(long, value_name = "ADDR", default_value = "127.0.0.1:7911")]
+    /// Where to call; several addresses are redundant links, the normal one first
+    #[arg(
+        long,
+        value_name = "ADDR",
+        default_value = "127.0.0.1:7911",
+        value_delimiter = ',',
+        conflicts_with = "serial"
+    )]
     #[arg(value_parser = values::address::<{ ale::PORT }>)]
-    to: String,
+    to: Vec<String>,
     /// Ask DNS where the peer is, as a train does: this server, or else the system's
-    #[arg(long, value_name = "SERVER", conflicts_with = "to", value_parser = values::address::<53>)]
+    #[arg(long, value_name = "SERVER", conflicts_with_all = ["to", "serial", "class"], value_parser = values::address::<53>)]
     #[allow(clippy::option_option, reason = "clap's way to make a value optional")]
     dns: Option<Option<String>>,
-    /// The application type, in hex
-    #[arg(long, value_name = "TYPE", default_value = "10", value_parser = values::application)]
-    application: ApplicationType,
+    /// The application type, in hex [default: 10, or 1B with --sai]
+    #[arg(long, value_name = "TYPE", value_parser = values::application)]
+    application: Option<ApplicationType>,
     /// How long to wait for replies after the input has ended
     #[arg(long, value_name = "SECONDS", default_value = "1", value_parser = values::seconds)]
     wait: Duration,
+    /// Show high-priority data, which nothing authenticates, on standard error
+    #[arg(long, help_heading = modes::SERIAL, requires = "serial")]
+    high_priority: bool,
+    /// What DNS names end with, in place of etcs
+    #[arg(long, value_name = "SUFFIX", help_heading = modes::DEVIANT, requires = "dns")]
+    dns_suffix: Option<String>,
+    /// The port to call at the address that DNS gives [default: 7911]
+    #[arg(long, value_name = "PORT", help_heading = modes::DEVIANT, requires = "dns")]
+    dns_port: Option<u16>,
 }
 
 #[derive(Default)]
@@ -60,10 +77,18 @@ fn count(counter: &Cell<u64>) {
 impl Connect {
     pub async fn run(self) -> anyhow::Result<()> {
         let mut endpoint = self.endpoint.endpoint()?;
-        endpoint.application = self.application;
-        endpoint.safety.applications = self.application.into();
+        let usual = if endpoint.sai.is_some() {
+            ApplicationType::RBC_RBC
+        } else {
+            ApplicationType::ETCS_LEVEL_2
+        };
+        endpoint.application = self.application.unwrap_or(usual);
+        endpoint.safety.applications = endpoint.application.into();
+        if self.high_priority {
+            endpoint.safety.high_priority = euroradio_sl::HighPriority::ReceiveUnauthenticated;
+        }
         let connection = self.call(&endpoint).await?;
-        info!("connected to {} at {}", connection.peer(), connection.peer_addr());
+        info!("connected to {} at {}", connection.peer(), place(&connection));
 
         let tally = Tally::default();
         let outcome = tokio::select! {
@@ -80,24 +105,35 @@ impl Connect {
         }
         let (bad_lines, dropped) = (tally.bad_lines.get(), tally.dropped.get());
         ensure!(bad_lines == 0, "{bad_lines} of the input lines could not be sent");
-        ensure!(dropped == 0, "{dropped} of the peer's messages were dropped");
+        ensure!(dropped == 0, "{dropped} of the peer's messages were dropped or lost");
         Ok(())
     }
 
     async fn call(&self, endpoint: &Endpoint) -> anyhow::Result<Connection> {
         let peer = self.peer;
         let Some(server) = &self.dns else {
-            let call = endpoint.connect(peer, &self.to).await;
-            return call
-                .map_err(|it| explain(it, format!("cannot connect to {peer} at {}", self.to)));
+            let modes = &self.endpoint.modes;
+            let (call, place) = match &modes.serial {
+                Some(device) => {
+                    (endpoint.connect_serial(peer, device).await, device.display().to_string())
+                }
+                None if modes.is_redundant(self.to.len()) => (
+                    endpoint.connect_redundant(peer, &resolve(&self.to).await?).await,
+                    self.to.join(", "),
+                ),
+                None => (endpoint.connect(peer, &self.to[0]).await, self.to.join(", ")),
+            };
+            return call.map_err(|it| explain(it, format!("cannot connect to {peer} at {place}")));
         };
-        let resolver = match server {
+        let mut resolver = match server {
             Some(server) => {
                 let server: SocketAddr = server.parse().context("--dns needs an IP address")?;
                 Resolver::with_server(server)?
             }
             None => Resolver::system()?,
         };
+        resolver.port = self.dns_port.unwrap_or(resolver.port);
+        resolver.suffix = self.dns_suffix.clone().unwrap_or(resolver.suffix);
         let call = endpoint.connect_by_name(peer, &resolver).await;
         call.map_err(|it| explain(it, format!("cannot connect to {peer}")))
     }
@@ -144,15 +180,13 @@ fn input_lines() -> mpsc::Receiver<Result<Line, hex_text::Error>> {
 
 async fn print_messages(connection: &Connection, tally: &Tally) -> anyhow::Result<()> {
     while let Some(event) = connection.next_event().await? {
+        remark(&event).inspect(|it| info!("{it}"));
         match event {
             Event::Message(message) => {
                 count(&tally.received);
                 say!("{}", hex::encode_upper(message.data))?;
             }
-            Event::Report(rejection) => {
-                count(&tally.dropped);
-                info!("a message was dropped: {rejection}");
-            }
+            Event::Report(_) | Event::SaiReport(_) => count(&tally.dropped),
             _ => {}
         }
     }

@@ -1,8 +1,9 @@
 //! `euroradio listen`.
 
-use std::{pin::pin, sync::Arc};
+use std::{net::IpAddr, pin::pin, sync::Arc};
 
-use etcs_host::{Connection, Error, Event, Message};
+use anyhow::ensure;
+use etcs_host::{Connection, Endpoint, Error, Event, Listener, Message, Port};
 use etcs_types::ApplicationType;
 use euroradio_sl::RequestError;
 use euroradio_transport::ale;
@@ -12,21 +13,35 @@ use tokio::{
 };
 use tracing::info;
 
-use super::{EndpointOptions, explain};
-use crate::{output::say, signal, values};
+use super::{EndpointOptions, explain, modes, place, remark, resolve};
+use crate::{
+    output::{Usage, say},
+    signal, values,
+};
 
 /// Answer any number of callers, until Ctrl-C
 ///
 /// Each message received is one line on standard output: the sender's ID and the message in hex.
+/// On a serial device it answers one call, and ends with it.
 #[derive(Debug, clap::Args)]
 #[command(after_help = "Example:\n  euroradio listen --id rbc:591/245 --kmac-file kmac.hex --echo")]
 pub struct Listen {
     #[command(flatten)]
     endpoint: EndpointOptions,
-    /// Where to listen; port 0 takes a free one
-    #[arg(long, value_name = "ADDR", default_value = "127.0.0.1:7911")]
+    /// Where to listen; port 0 takes a free one. Several addresses are the redundant links of one
+    /// peer at a time, the normal one first
+    #[arg(
+        long,
+        value_name = "ADDR",
+        default_value = "127.0.0.1:7911",
+        value_delimiter = ',',
+        conflicts_with = "serial"
+    )]
     #[arg(value_parser = values::address::<{ ale::PORT }>)]
-    bind: String,
+    bind: Vec<String>,
+    /// With redundant links: for each, the only address that may call on it
+    #[arg(long, value_name = "IP", value_delimiter = ',')]
+    from: Vec<IpAddr>,
     /// Send each message back
     #[arg(long)]
     echo: bool,
@@ -36,6 +51,16 @@ pub struct Listen {
     /// Print no messages, and nothing about connections that go well
     #[arg(long)]
     quiet: bool,
+    /// Send this high-priority data, 1 to 25 octets in hex, once the call is accepted
+    #[arg(long, value_name = "HEX", help_heading = modes::SERIAL, requires = "serial", value_parser = high_priority)]
+    high_priority: Option<Box<[u8]>>,
+}
+
+fn high_priority(text: &str) -> Result<Box<[u8]>, &'static str> {
+    let octets = hex::decode(text)
+        .ok()
+        .filter(|it| (1..=euroradio_sl::MAX_HIGH_PRIORITY_LEN).contains(&it.len()));
+    octets.map(Into::into).ok_or("expected 1 to 25 octets in hex")
 }
 
 impl Listen {
@@ -46,17 +71,33 @@ impl Listen {
         } else {
             self.application.iter().copied().collect()
         };
-        // Each train takes a file descriptor, and the usual soft limit is 1,024.
-        let _ = rlimit::increase_nofile_limit(u64::MAX);
-        let mut stop = pin!(signal::stop()?);
-        let listener = endpoint.listen(&self.bind).await;
-        let listener =
-            listener.map_err(|it| explain(it, format!("cannot listen on {}", self.bind)))?;
-        info!("{} is listening on {}", self.endpoint.id, listener.local_addr());
-
-        let (messages, printer) = printer();
-        let (stopping, _) = watch::channel(());
+        let (mut stop, (messages, printer), (stopping, _)) =
+            (pin!(signal::stop()?), printer(), watch::channel(()));
         let service = Arc::new(Service { echo: self.echo, quiet: self.quiet, messages });
+        if let Some(device) = &self.endpoint.modes.serial {
+            endpoint.safety.high_priority = euroradio_sl::HighPriority::Send;
+            let caller = endpoint
+                .answer_serial(device)
+                .map_err(|it| explain(it, format!("cannot use {}", device.display())))?;
+            info!("{} is listening on {}", self.endpoint.id, device.display());
+            let connection = tokio::select! {
+                caller = caller => caller?.accept()?,
+                () = &mut stop => return Ok(()),
+            };
+            self.high_priority.iter().try_for_each(|data| connection.send_high_priority(data))?;
+            let mut call = pin!(service.serve(connection, stopping.subscribe()));
+            let is_normal = tokio::select! {
+                is_normal = &mut call => is_normal,
+                () = stop => { drop(stopping); call.await }
+            };
+            printer.await??;
+            ensure!(is_normal, "the call has not ended normally");
+            return Ok(());
+        }
+        let listener = self.listen(&endpoint).await?;
+        let addresses: Vec<String> =
+            listener.local_addrs().iter().map(ToString::to_string).collect();
+        info!("{} is listening on {}", self.endpoint.id, addresses.join(","));
         let mut connections = JoinSet::new();
         loop {
             tokio::select! {
@@ -76,6 +117,25 @@ impl Listen {
             statistics.authenticated, statistics.failed
         );
         printer.await?
+    }
+
+    async fn listen(&self, endpoint: &Endpoint) -> anyhow::Result<Listener> {
+        let is_redundant = self.endpoint.modes.is_redundant(self.bind.len());
+        ensure!(
+            self.from.is_empty() || (is_redundant && self.from.len() == self.bind.len()),
+            Usage("--from needs one address for each redundant link of --bind".into())
+        );
+        // Each train takes a file descriptor, and the usual soft limit is 1,024.
+        let _ = rlimit::increase_nofile_limit(u64::MAX);
+        let listener = if is_redundant {
+            let mut ports: Vec<Port> =
+                resolve(&self.bind).await?.into_iter().map(Port::from).collect();
+            ports.iter_mut().zip(&self.from).for_each(|(port, &from)| port.from = Some(from));
+            endpoint.listen_redundant(&ports).await
+        } else {
+            endpoint.listen(&self.bind[0]).await
+        };
+        listener.map_err(|it| explain(it, format!("cannot listen on {}", self.bind.join(", "))))
     }
 }
 
@@ -98,10 +158,15 @@ struct Service {
 }
 
 impl Service {
-    async fn serve(self: Arc<Self>, connection: Connection, mut stopping: watch::Receiver<()>) {
+    /// Tells whether it has ended normally.
+    async fn serve(
+        self: Arc<Self>,
+        connection: Connection,
+        mut stopping: watch::Receiver<()>,
+    ) -> bool {
         let peer = connection.peer();
         if !self.quiet {
-            info!("{peer} connected from {}", connection.peer_addr());
+            info!("{peer} connected from {}", place(&connection));
         }
         let mut conversation = pin!(self.converse(&connection));
         let outcome = tokio::select! {
@@ -109,12 +174,13 @@ impl Service {
             // What has arrived by now is still printed.
             _ = stopping.changed() => tokio::join!(connection.close(), conversation).1,
         };
-        match (outcome, connection.release()) {
+        match (&outcome, connection.release()) {
             (Err(error), _) => info!("{peer}: {error}"),
             (Ok(()), Some(release)) if !self.quiet => info!("{peer}: {release}"),
             (Ok(()), _) => {}
         }
         let _ = connection.close().await;
+        outcome.is_ok()
     }
 
     async fn converse(&self, connection: &Connection) -> Result<(), Error> {
@@ -134,10 +200,7 @@ impl Service {
                         echoed?;
                     }
                 }
-                Event::Report(rejection) => {
-                    info!("{}: a message was dropped: {rejection}", connection.peer());
-                }
-                _ => {}
+                other => drop(remark(&other).inspect(|it| info!("{}: {it}", connection.peer()))),
             }
         }
         Ok(())

@@ -2,14 +2,16 @@
 
 mod connect;
 mod listen;
+mod modes;
 
-use std::{num::NonZeroU32, path::PathBuf, time::Duration};
+use std::{net::SocketAddr, num::NonZeroU32, path::PathBuf, time::Duration};
 
-use anyhow::ensure;
+use anyhow::{Context, ensure};
 pub use connect::Connect;
 use etcs_crypto::Kmac;
-use etcs_host::Endpoint;
+use etcs_host::{Connection, Endpoint, Error, Event};
 use etcs_types::ExpandedId;
+use euroradio_transport::ale::LinkState;
 pub use listen::Listen;
 
 use crate::{entity::StoreOptions, key_file, output::Usage, values};
@@ -37,6 +39,8 @@ struct EndpointOptions {
     /// The most messages, both directions together, on one connection
     #[arg(long, value_name = "COUNT")]
     message_limit: Option<NonZeroU32>,
+    #[command(flatten)]
+    modes: modes::Modes,
 }
 
 impl EndpointOptions {
@@ -56,14 +60,56 @@ impl EndpointOptions {
         endpoint.safety.responder_timeout = self.setup_timeout;
         endpoint.safety.message_limit = self.message_limit;
         endpoint.ale.set_up_timeout = self.setup_timeout;
+        self.modes.apply(&mut endpoint);
         Ok(endpoint)
     }
 }
 
 /// A setting that is out of range came from the command line.
-fn explain(error: etcs_host::Error, doing: String) -> anyhow::Error {
+fn explain(error: Error, doing: String) -> anyhow::Error {
     match error {
-        etcs_host::Error::Settings(error) => Usage(error.to_string()).into(),
+        Error::Settings(_) | Error::SaiSettings(_) | Error::Links { .. } => {
+            Usage(error.to_string()).into()
+        }
         error => anyhow::Error::new(error).context(doing),
     }
+}
+
+async fn resolve(addresses: &[String]) -> anyhow::Result<Vec<SocketAddr>> {
+    let mut found = Vec::new();
+    for address in addresses {
+        found.push(
+            tokio::net::lookup_host(address)
+                .await
+                .ok()
+                .and_then(|mut it| it.next())
+                .with_context(|| format!("{address} has no address"))?,
+        );
+    }
+    Ok(found)
+}
+
+fn place(connection: &Connection) -> String {
+    connection.peer_addr().map_or_else(|| "the serial line".into(), |it| it.to_string())
+}
+
+/// What to say about an event that is no message.
+fn remark(event: &Event) -> Option<String> {
+    Some(match event {
+        Event::Report(rejection) => format!("a message was dropped: {rejection}"),
+        Event::SaiReport(fault) => format!("the SAI reports: {fault}"),
+        Event::Link(link, state) => {
+            let state = match state {
+                LinkState::Active => "active",
+                LinkState::Standby => "on standby",
+                LinkState::Failing => "down, and keeps failing",
+                LinkState::Down | LinkState::Opening => "down",
+            };
+            format!("link {} is {state}", link.0)
+        }
+        Event::UnauthenticatedHighPriorityData(data) => {
+            format!("high-priority data, not authenticated: {}", hex::encode_upper(data))
+        }
+        _ => return None,
+    })
 }

@@ -5,6 +5,7 @@ mod decode;
 mod entity;
 mod kills;
 mod kmc;
+mod modes;
 mod online;
 mod pki;
 mod radio;

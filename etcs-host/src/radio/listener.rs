@@ -19,10 +19,10 @@ use tokio::{
 use super::{
     Connection, Endpoint, Error,
     connection::authenticate,
-    driver::{Owner, Shared, State},
-    tcp,
+    driver::{Owner, Shared},
+    redundant, tcp,
+    wire::Io,
 };
-use crate::clock;
 
 /// What a listener has seen. The user hears of no caller that fails to prove itself
 /// (092-2 §5.3), so these counts and the `tracing` events are its only trace.
@@ -62,7 +62,7 @@ fn lock(lobby: &Mutex<Lobby>) -> MutexGuard<'_, Lobby> {
 /// Answers callers. Dropping it closes the port, and leaves accepted connections alone.
 #[derive(Debug)]
 pub struct Listener {
-    address: SocketAddr,
+    addresses: Vec<SocketAddr>,
     callers: tokio::sync::Mutex<mpsc::Receiver<Incoming>>,
     lobby: Arc<Mutex<Lobby>>,
     task: JoinHandle<()>,
@@ -70,15 +70,34 @@ pub struct Listener {
 
 impl Listener {
     pub(super) fn start(endpoint: Endpoint, socket: TcpListener) -> io::Result<Self> {
-        let (address, lobby) = (socket.local_addr()?, Arc::default());
-        let (queue, callers) = mpsc::channel(256);
-        let task = tokio::spawn(admit(endpoint, socket, Arc::clone(&lobby), queue));
-        Ok(Self { address, callers: callers.into(), lobby, task })
+        Ok(Self::with(vec![socket.local_addr()?], |door| admit(endpoint, socket, door)))
     }
 
-    /// The address that was bound.
+    pub(super) fn start_redundant(
+        endpoint: Endpoint,
+        ports: Vec<(TcpListener, Option<std::net::IpAddr>)>,
+    ) -> io::Result<Self> {
+        let addresses = ports.iter().map(|it| it.0.local_addr()).collect::<io::Result<_>>()?;
+        Ok(Self::with(addresses, |door| redundant::admit(endpoint, ports, door)))
+    }
+
+    fn with<F: Future<Output = ()> + Send + 'static>(
+        addresses: Vec<SocketAddr>,
+        admit: impl FnOnce(Door) -> F,
+    ) -> Self {
+        let (lobby, (queue, callers)) = (Arc::default(), mpsc::channel(256));
+        let task = tokio::spawn(admit(Door { lobby: Arc::clone(&lobby), queue, tickets: 0 }));
+        Self { addresses, callers: callers.into(), lobby, task }
+    }
+
+    /// The address that was bound, or that of the normal link.
     pub fn local_addr(&self) -> SocketAddr {
-        self.address
+        self.addresses[0]
+    }
+
+    /// The address of each link.
+    pub fn local_addrs(&self) -> &[SocketAddr] {
+        &self.addresses
     }
 
     /// Accepts the next caller that proves who it is.
@@ -118,7 +137,7 @@ impl Drop for Listener {
 
 /// An authenticated caller that waits for an answer. Dropping it refuses the call.
 #[derive(Debug)]
-pub struct Incoming(Connection);
+pub struct Incoming(pub(super) Connection);
 
 impl Incoming {
     /// The caller, authenticated.
@@ -136,7 +155,7 @@ impl Incoming {
     /// # Errors
     /// If the caller has left, or its deadline has passed.
     pub fn accept(self) -> Result<Connection, Error> {
-        self.0.shared.lock().request(|stack, cx| stack.accept(cx.now))?;
+        self.0.shared.lock().accept()?;
         Ok(self.0)
     }
 
@@ -146,24 +165,39 @@ impl Incoming {
     }
 }
 
-async fn admit(
-    endpoint: Endpoint,
-    socket: TcpListener,
+/// Where callers come in.
+pub(super) struct Door {
     lobby: Arc<Mutex<Lobby>>,
     queue: mpsc::Sender<Incoming>,
-) {
+    tickets: u64,
+}
+
+impl Door {
+    pub(super) fn let_in(&mut self, caller: Owner, address: SocketAddr, max_unproven: usize) {
+        let mut waiting = lock(&self.lobby);
+        if waiting.unproven.len() >= max_unproven {
+            waiting.evict_oldest();
+        }
+        self.tickets += 1;
+        waiting.unproven.insert(self.tickets, Arc::clone(&caller.0));
+        tokio::spawn(set_up(
+            caller,
+            self.tickets,
+            address,
+            Arc::clone(&self.lobby),
+            self.queue.clone(),
+        ));
+    }
+}
+
+async fn admit(endpoint: Endpoint, socket: TcpListener, mut door: Door) {
     let mut failing = false;
-    for ticket in 0.. {
+    loop {
         match socket.accept().await {
             Ok((stream, address)) => {
                 failing = false;
                 let Ok(caller) = answer(&endpoint, stream) else { continue };
-                let mut waiting = lock(&lobby);
-                if waiting.unproven.len() >= endpoint.max_unproven {
-                    waiting.evict_oldest();
-                }
-                waiting.unproven.insert(ticket, Arc::clone(&caller.0));
-                tokio::spawn(set_up(caller, ticket, address, Arc::clone(&lobby), queue.clone()));
+                door.let_in(caller, address, endpoint.max_unproven);
             }
             Err(error) if error.kind() == io::ErrorKind::ConnectionAborted => {}
             // Most likely there is no file descriptor left.
@@ -171,7 +205,7 @@ async fn admit(
                 if !std::mem::replace(&mut failing, true) {
                     tracing::warn!("cannot take a call: {error}");
                 }
-                lock(&lobby).evict_oldest();
+                lock(&door.lobby).evict_oldest();
                 tokio::time::sleep(Duration::from_millis(2)).await;
             }
         }
@@ -180,9 +214,9 @@ async fn admit(
 
 fn answer(endpoint: &Endpoint, stream: TcpStream) -> Result<Owner, Error> {
     tcp::configure(&(&stream).into(), endpoint.tcp)?;
-    let mut state = State::new(endpoint)?;
-    state.stack.listen(clock::now())?;
-    Ok(Owner(Shared::spawn(state, stream)))
+    let mut state = endpoint.single()?;
+    state.listen(euroradio_transport::ale::LinkIndex::NORMAL, Io::Tcp(stream))?;
+    Ok(Owner(Shared::spawn(state)))
 }
 
 async fn set_up(
@@ -203,7 +237,7 @@ async fn set_up(
     }
     match outcome {
         Ok(peer) => tokio::select! {
-            Ok(place) = queue.reserve() => place.send(Incoming(Connection { shared, peer, address })),
+            Ok(place) = queue.reserve() => place.send(Incoming(Connection { shared, peer, address: Some(address) })),
             // Its deadline has come, and the user is not fetching callers.
             () = shared.wait(|state| state.finished.then_some(())) => {}
             () = queue.closed() => {}

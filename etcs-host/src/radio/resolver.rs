@@ -53,6 +53,8 @@ pub struct Resolver {
     dns: TokioResolver,
     /// The TCP port, which DNS does not give. Default: 7911.
     pub port: u16,
+    /// What stands for `etcs` at the end of each name, for a network that has its own. Default: `etcs`.
+    pub suffix: String,
     /// How long to wait for an answer. Default: 5 s.
     pub timeout: Duration,
 }
@@ -83,7 +85,7 @@ impl Resolver {
         // SUBSET-037-1 §6.5 repeats a question every second.
         (options.cache_size, options.timeout, options.attempts) = (0, Duration::from_secs(1), 5);
         let dns = builder.build().map_err(|error| ResolveError::Settings(error.to_string()))?;
-        Ok(Self { dns, port: ale::PORT, timeout: dns::TIMEOUT })
+        Ok(Self { dns, port: ale::PORT, suffix: "etcs".into(), timeout: dns::TIMEOUT })
     }
 
     /// Asks for the A and TXT records of `entity`, both at once.
@@ -110,7 +112,12 @@ impl Resolver {
     }
 
     async fn ask(&self, name: Name, kind: RecordType) -> Result<Vec<RData>, String> {
-        match tokio::time::timeout(self.timeout, self.dns.lookup(format!("{name}."), kind)).await {
+        let name = format!(
+            "{}{}.",
+            name.to_string().trim_end_matches("etcs"),
+            self.suffix.trim_matches('.')
+        );
+        match tokio::time::timeout(self.timeout, self.dns.lookup(name, kind)).await {
             Ok(Ok(lookup)) => Ok(lookup.answers().iter().map(|it| it.data.clone()).collect()),
             Ok(Err(error)) if error.is_no_records_found() => Ok(Vec::new()),
             Ok(Err(error)) => Err(error.to_string()),

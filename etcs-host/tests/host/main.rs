@@ -3,5 +3,6 @@
 mod hex_text;
 mod online;
 mod radio;
+mod redundant;
 mod resolver;
 mod store;
