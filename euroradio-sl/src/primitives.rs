@@ -175,4 +175,7 @@ pub enum RequestError {
     /// See [`Config::high_priority`](crate::Config::high_priority).
     #[error("high-priority data is not enabled, or the application type is not ATP")]
     HighPriority,
+    /// The transport's queue is full. Try again when some of it has gone out.
+    #[error("the queue for sending is full")]
+    Busy,
 }
