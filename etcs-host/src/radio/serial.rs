@@ -33,6 +33,7 @@ pub(super) struct Line {
 
 impl Line {
     /// Makes the device transparent, and leaves its speed and its flow control by wire as they are.
+    #[allow(deprecated, reason = "it is sound for a `File`, which owns its descriptor")]
     pub(super) fn open(path: &Path, bit_rate: NonZeroU32) -> io::Result<Self> {
         let device = rustix::fs::open(
             path,
