@@ -25,6 +25,7 @@ impl<'k> Conversation<'k> {
 
     /// `sender` is who sent it, if that is known from elsewhere.
     pub fn explain(&mut self, packet: &Packet<&[u8]>, sender: Option<Role>) -> Record {
+        self.safety.set_application(packet.application);
         let sapdu = SaPdu::parse(packet.user_data);
         let sender = match packet.kind {
             Kind::Au1 { .. } => Some(Role::Initiator),

@@ -1,9 +1,11 @@
 //! Following the SaPDUs of one connection, and judging their MACs.
 
+mod sai;
+
 use std::rc::Rc;
 
 use etcs_crypto::{Kmac, Mac, batch};
-use etcs_types::{EtcsIdType, ExpandedId};
+use etcs_types::{ApplicationType, EtcsIdType, ExpandedId};
 use euroradio_sl::{
     MAX_DATA_LEN, Role, Session,
     sapdu::{Body, Introduction, MessageType, SaPdu, SafetyFeature},
@@ -14,6 +16,7 @@ use super::record::{Record, Verdict};
 #[derive(Debug)]
 pub struct Conversation<'k> {
     kmac: Option<&'k Kmac>,
+    application: Option<ApplicationType>,
     au1: Option<Introduction>,
     /// The right session, then the one of a peer that swaps the nonces.
     sessions: Option<Rc<[Session; 2]>>,
@@ -21,7 +24,12 @@ pub struct Conversation<'k> {
 
 impl<'k> Conversation<'k> {
     pub fn new(kmac: Option<&'k Kmac>) -> Self {
-        Self { kmac, au1: None, sessions: None }
+        Self { kmac, application: None, au1: None, sessions: None }
+    }
+
+    /// What the transport says that the next SaPDUs are for.
+    pub fn set_application(&mut self, application: ApplicationType) {
+        self.application = Some(application);
     }
 
     /// `sender` is who sent it, if the transport knows; otherwise the direction flag is believed.
@@ -43,6 +51,9 @@ impl<'k> Conversation<'k> {
                 record.fields.value("length", data.len()).octets("data", data);
                 if !(1..=MAX_DATA_LEN).contains(&data.len()) {
                     record.remark(format_args!("user data must have 1 to {MAX_DATA_LEN} octets"));
+                }
+                if self.application == Some(ApplicationType::RBC_RBC) {
+                    sai::explain(&mut record, data);
                 }
             }
             Body::Di(reason) => {

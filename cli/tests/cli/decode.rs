@@ -1,5 +1,7 @@
 use etcs_crypto::{Kmac, Nonce};
-use serde_json::Value;
+use etcs_types::ApplicationType;
+use euroradio_transport::ale::Packet;
+use serde_json::{Value, json};
 use testkit::{example, unhex};
 
 use crate::rig::*;
@@ -86,6 +88,39 @@ fn the_recorded_session_gets_the_recorded_verdicts() {
     }
     assert!(records[0]["remarks"].to_string().contains("the ALE address is 008AC002"));
     assert!(records[2]["remarks"].to_string().contains("N/R is 0"));
+    let types: Vec<_> = records[4..9].iter().map(|it| &it["sai"]["type"]).collect();
+    assert_eq!(types, ["OffsetStart", "OffsetAnsw1", "OffsetAnsw2", "OffsetEst", "OffsetEnd"]);
+    assert!(records.iter().all(|it| it["sai"]["sequence"].is_u64() == (it["type"] == "DT")));
+}
+
+/// A DT with any MAC, in an ALE packet.
+fn dt(application: ApplicationType, user_data: &str) -> Vec<u8> {
+    let sapdu = unhex(&format!("0A {user_data} 0102030405060708"));
+    let template = &connection()[2];
+    let template = Packet::parse(template).unwrap();
+    testkit::octets(&Packet { application, user_data: &sapdu[..], ..template })
+}
+
+// 098 §5.4.4
+#[test]
+fn a_dt_between_rbcs_is_explained_as_sai() {
+    let estimate = "04 0102 00000200 00000514 000001DA 01 0000035F 01 0000033A";
+    let cyclic = "87 FFFF 00000000 00000000 00000000 00000064 ABCD";
+    let run = decode("", &[estimate, cyclic].map(|it| dt(ApplicationType::RBC_RBC, it))).ok();
+    assert_eq!(
+        run.json()[0]["sai"],
+        json!({"type": "OffsetEst", "sequence": 258, "sent": 512, "echo": 1300,
+            "echo_received": 474, "least_offset": -863, "greatest_offset": -826})
+    );
+    assert_eq!(
+        run.json()[1]["sai"],
+        json!({"type": "ApplicationMessageWithRequestOfAck", "sequence": 65535,
+            "cycle_counter": 100, "length": 2, "data": "ABCD"})
+    );
+    let run = decode("", &[dt(ApplicationType::ETCS_LEVEL_2, estimate)]).ok();
+    assert_eq!(run.json()[0].get("sai"), None);
+    let run = decode("", &[dt(ApplicationType::RBC_RBC, "06 0001")]).fails(1, "1 are malformed");
+    assert_eq!(column(&run, "error"), "the SAI header is cut short");
 }
 
 /// Computed from the tables of SUBSET-038, not by a third party.
