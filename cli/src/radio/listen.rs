@@ -51,7 +51,7 @@ pub struct Listen {
     /// Print no messages, and nothing about connections that go well
     #[arg(long)]
     quiet: bool,
-    /// Send this high-priority data, 1 to 25 octets in hex, once the call is accepted
+    /// Send this high-priority data, 1 to 25 octets in hex, in answer to each message
     #[arg(long, value_name = "HEX", help_heading = modes::SERIAL, requires = "serial", value_parser = high_priority)]
     high_priority: Option<Box<[u8]>>,
 }
@@ -73,7 +73,12 @@ impl Listen {
         };
         let (mut stop, (messages, printer), (stopping, _)) =
             (pin!(signal::stop()?), printer(), watch::channel(()));
-        let service = Arc::new(Service { echo: self.echo, quiet: self.quiet, messages });
+        let service = Arc::new(Service {
+            echo: self.echo,
+            quiet: self.quiet,
+            high_priority: self.high_priority.clone(),
+            messages,
+        });
         if let Some(device) = &self.endpoint.modes.serial {
             endpoint.safety.high_priority = euroradio_sl::HighPriority::Send;
             let caller = endpoint
@@ -84,7 +89,6 @@ impl Listen {
                 caller = caller => caller?.accept()?,
                 () = &mut stop => return Ok(()),
             };
-            self.high_priority.iter().try_for_each(|data| connection.send_high_priority(data))?;
             let mut call = pin!(service.serve(connection, stopping.subscribe()));
             let is_normal = tokio::select! {
                 is_normal = &mut call => is_normal,
@@ -154,6 +158,7 @@ fn printer() -> (mpsc::Sender<Message>, tokio::task::JoinHandle<anyhow::Result<(
 struct Service {
     echo: bool,
     quiet: bool,
+    high_priority: Option<Box<[u8]>>,
     messages: mpsc::Sender<Message>,
 }
 
@@ -187,6 +192,11 @@ impl Service {
         while let Some(event) = connection.next_event().await? {
             match event {
                 Event::Message(message) => {
+                    if let Some(Err(error)) =
+                        self.high_priority.as_ref().map(|data| connection.send_high_priority(data))
+                    {
+                        info!("the high-priority data was not sent: {error}");
+                    }
                     let echoed =
                         if self.echo { connection.send(&message.data).await } else { Ok(()) };
                     if !self.quiet {

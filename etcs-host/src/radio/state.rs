@@ -209,7 +209,7 @@ impl State {
         }
         match happening {
             Some(Happening::Incoming(id, application)) => {
-                self.peer = Some(Peer { id, application })
+                self.peer = Some(Peer { id, application });
             }
             Some(Happening::Connected(id)) => {
                 self.peer = self.calling.map(|application| Peer { id, application });
@@ -223,7 +223,7 @@ impl State {
                 None => self.events.push_back(Event::Message(Message { peer, data })),
             },
             Some(Happening::HighPriorityData(data)) => {
-                self.events.push_back(Event::UnauthenticatedHighPriorityData(data))
+                self.events.push_back(Event::UnauthenticatedHighPriorityData(data));
             }
             Some(Happening::Report(rejection)) => self.events.push_back(Event::Report(rejection)),
             Some(Happening::Released(release)) => self.release = Some(release),

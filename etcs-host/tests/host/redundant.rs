@@ -90,7 +90,7 @@ async fn class_d_loses_nothing_while_links_come_and_go() {
                         .to_be_bytes()
                     ),
                     Event::Link(link, state) => {
-                        is_up[usize::from(link.0)] = state == LinkState::Active
+                        is_up[usize::from(link.0)] = state == LinkState::Active;
                     }
                     other => panic!("{other:?}"),
                 }
@@ -148,7 +148,9 @@ async fn wrong_peers_and_settings_are_refused() {
         });
     assert!(call.is_err() && matches!(called, Err(Error::Sai(_))), "{called:?}");
 
-    ports.iter_mut().for_each(|it| it.from = Some([192, 0, 2, 1].into()));
+    for port in &mut ports {
+        port.from = Some([192, 0, 2, 1].into());
+    }
     let listener = rbc(RBC, Class::D, stamps).listen_redundant(&ports).await.unwrap();
     assert!(caller.connect_redundant(RBC, listener.local_addrs()).await.is_err());
     assert_eq!(listener.statistics().authenticated, 0);
