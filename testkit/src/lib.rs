@@ -4,6 +4,7 @@
 
 pub mod http;
 pub mod keys;
+pub mod line;
 
 use std::{collections::VecDeque, io::Write, path::PathBuf};
 

@@ -59,7 +59,7 @@ pub(super) struct Link {
 }
 
 impl Link {
-    /// Only the caller sends SABME (037 §8.2.2.7).
+    /// Only the caller sends SABME (037 §8.2.2.7 j).
     pub(super) fn call(config: &Config, now: Instant) -> Self {
         let mut link = Self { is_caller: true, ..Self::default() };
         link.enter(config, now, Phase::Calling { repeats: 0 }, Control::Sabme, true);
@@ -237,7 +237,7 @@ impl Link {
                 expected
             }
             Control::Rr(expected) | Control::Rnr(expected) | Control::Srej(expected) => expected,
-            // An unsolicited UA.
+            // An unsolicited UA (037 §8.2.2.7 f).
             _ => return,
         };
         self.owes_final |= is_command && frame.poll_final;

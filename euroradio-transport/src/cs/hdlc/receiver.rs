@@ -28,7 +28,7 @@ impl Receiver {
         self.expected
     }
 
-    /// Frames out of sequence are kept (037 §8.2.2.7).
+    /// Frames out of sequence are kept, for selective reject (037 §8.2.2.6).
     pub(super) fn keep(&mut self, memory: &mut [u8], number: Number, data: &[u8]) {
         let ahead = number.since(self.expected);
         if ahead >= SLOTS || number.since(self.taken) >= SLOTS {

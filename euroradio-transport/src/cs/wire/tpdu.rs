@@ -123,7 +123,7 @@ impl<'a> Tpdu<'a> {
     /// The most user data in DT, in octets.
     pub const MAX_DATA_LEN: usize = super::MAX_TPDU_LEN - 5;
 
-    /// Reads one TPDU. There is no concatenation (037 Table 46).
+    /// Reads one TPDU. There is no concatenation (037 Table 38).
     ///
     /// # Errors
     /// With the cause for an ER.

@@ -86,8 +86,8 @@ impl Connection {
             leaving: None,
             application: remote.application,
             remote: remote.id,
-            // 037 Table 47
-            priority: Some(if is_atp { 1 } else { 3 }),
+            // 037 §8.4.2.4.4 has a value for ATP only.
+            priority: is_atp.then_some(1),
             deadline: Some(deadline),
             queue: Queue::default(),
             sent_len: 0,

@@ -126,7 +126,7 @@ impl<const N: usize> Multiplexer<N> {
         }
     }
 
-    /// Gives `out` the next TPDU. ATP is served first (037 §8.2.4.5), and equals take turns.
+    /// Gives `out` the next TPDU. ATP is served first (037 §8.2.4.3.2 c), and equals take turns.
     pub(super) fn poll(
         &mut self,
         config: &Config,
@@ -195,10 +195,7 @@ impl<const N: usize> Multiplexer<N> {
     pub(super) fn lose_one(&mut self, fault: Fault, reason: TransportReason) -> Option<Note> {
         self.connections.iter_mut().enumerate().find_map(|(index, place)| {
             let connection = place.take().filter(|it| it.phase != Phase::Over)?;
-            // A peer may answer DR by hanging up.
-            if connection.phase != Phase::AwaitingDc || fault != Fault::LinkReleased {
-                self.fault = Some(fault);
-            }
+            self.fault = Some(fault);
             connection.note(index, 0, Kind::Disconnected(reason))
         })
     }
