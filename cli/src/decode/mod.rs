@@ -1,11 +1,13 @@
 //! `euroradio decode`.
 
 pub mod ale;
+mod hdlc;
 pub mod record;
 mod safety;
 mod subset038;
 mod subset114;
 mod subset137;
+mod x224;
 
 use std::{
     fs::File,
@@ -55,6 +57,8 @@ pub struct Decode {
 enum Format {
     /// Euroradio over TCP
     Ale,
+    /// Euroradio over a circuit-switched call: the octets on the line
+    Hdlc,
     /// Off-line key management, between two KMCs
     Subset038,
     /// Off-line key management, between a KMC and an entity
@@ -73,6 +77,7 @@ impl Decode {
         let kmac: Option<Kmac> = self.kmac_file.as_deref().map(key_file::any).transpose()?;
         let mut explainer = match self.format {
             Format::Ale => Explainer::Ale(ale::Conversation::new(kmac.as_ref())),
+            Format::Hdlc => Explainer::Hdlc(Box::new(hdlc::Call::new(kmac.as_ref()))),
             Format::Subset137 => Explainer::Subset137 { show_keys: self.show_keys },
             Format::Subset038 => {
                 let kkmc = self.kkmc_file.as_deref().map(key_file::pair).transpose()?;
@@ -89,14 +94,16 @@ impl Decode {
             _ => Box::new(File::open(&self.file).with_context(unreadable)?),
         };
         let mut start = Vec::new();
-        source.by_ref().take(HEADER_LEN as u64).read_to_end(&mut start).with_context(unreadable)?;
+        // A modem's words may come before the first frame.
+        let start_len = if self.format == Format::Hdlc { 64 } else { HEADER_LEN as u64 };
+        source.by_ref().take(start_len).read_to_end(&mut start).with_context(unreadable)?;
         let source = BufReader::new(start.chain(source));
 
         let mut report =
             Report { json: self.json, is_live: self.file.as_os_str() == "-", ..Report::default() };
-        if is_binary(&start) {
+        if is_binary(&start) || (self.format == Format::Hdlc && hdlc::is_line(&start)) {
             explainer.explain(source, &mut |record| report.add(record))?;
-            return report.finish();
+            return explainer.finish(report);
         }
         for line in Lines::new(source) {
             match line {
@@ -108,12 +115,13 @@ impl Decode {
                 Err(error) => report.add(Record::malformed(error))?,
             }
         }
-        report.finish()
+        explainer.finish(report)
     }
 }
 
 enum Explainer<'k> {
     Ale(ale::Conversation<'k>),
+    Hdlc(Box<hdlc::Call<'k>>),
     Subset038(subset038::Decoder),
     Subset114(subset114::Decoder),
     Subset137 { show_keys: bool },
@@ -124,12 +132,20 @@ impl Explainer<'_> {
     fn explain(&mut self, source: impl BufRead, print: Print<'_>) -> anyhow::Result<()> {
         match self {
             Self::Ale(conversation) => packets(source, conversation, print),
+            Self::Hdlc(call) => call.explain(source, print),
             Self::Subset137 { show_keys } => {
                 subset137::explain(&whole(source)?, *show_keys).try_for_each(print)
             }
             Self::Subset038(decoder) => print(decoder.explain(&whole(source)?)),
             Self::Subset114(decoder) => print(decoder.explain(&whole(source)?)),
         }
+    }
+
+    fn finish(self, mut report: Report) -> anyhow::Result<()> {
+        if let Self::Hdlc(call) = self {
+            call.unfinished().try_for_each(|record| report.add(record))?;
+        }
+        report.finish()
     }
 }
 

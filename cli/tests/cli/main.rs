@@ -1,6 +1,7 @@
 //! The program, as its users run it.
 
 mod browser;
+mod circuit_decode;
 mod decode;
 mod entity;
 mod kills;
