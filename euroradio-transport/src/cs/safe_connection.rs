@@ -44,8 +44,8 @@ impl<B: AsMut<[u8]>, C: Des> SafeConnection<B, C> {
             return Err(RequestError::State);
         }
         let output = self.safety.connect(cx, called, application)?;
-        if let Some(au1) = output.transmit {
-            self.call.connect(cx.now, called, application, &au1)?;
+        if let Some(Transmit::Connect(au1)) = output.transmit {
+            self.call.connect(cx.now, called, application, &Some(au1))?;
         }
         Ok(output.event)
     }
@@ -79,9 +79,11 @@ impl<B: AsMut<[u8]>, C: Des> SafeConnection<B, C> {
         {
             return Err(RequestError::Busy);
         }
-        let sapdu = self.safety.send(data)?.transmit;
+        let Some(Transmit::Data(sapdu)) = self.safety.send(data)?.transmit else {
+            return Err(RequestError::State);
+        };
         let port = self.call.port(|_| true)?;
-        port.connection.send(port.queue, &sapdu)
+        port.connection.send(port.queue, &Some(sapdu))
     }
 
     /// Sends 1 to 25 octets ahead of all other data, without a MAC and without repeats.
@@ -203,9 +205,9 @@ fn request(port: Option<Port<'_>>, now: Instant, transmit: Option<Transmit<'_>>)
     };
     // Only a connection that is ending refuses, and the safety layer has been told of that.
     let _ = match transmit {
-        Transmit::Accept(_) => connection.accept(queue, &transmit),
-        Transmit::Data(_) => connection.send(queue, &transmit),
-        Transmit::Disconnect(_) => connection.disconnect(config, now, queue, &transmit),
+        Transmit::Accept(au2) => connection.accept(queue, &Some(au2)),
+        Transmit::Data(sapdu) => connection.send(queue, &Some(sapdu)),
+        Transmit::Disconnect(di) => connection.disconnect(config, now, queue, &di),
         Transmit::Connect(_) | Transmit::HighPriorityData(_) => Ok(()),
     };
 }

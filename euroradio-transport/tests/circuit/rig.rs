@@ -1,4 +1,4 @@
-//! One end of a call, against a peer that the test plays by hand.
+//! One end of a call, against a peer that the test plays.
 
 pub use etcs_types::{ApplicationType, ExpandedId, Instant};
 pub use euroradio_sl::{RequestError, TransportReason};

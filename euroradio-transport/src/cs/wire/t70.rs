@@ -43,7 +43,7 @@ impl Reassembler {
             return Err(SegmentError::Header);
         };
         let room = self.tpdu.get_mut(start..).unwrap_or_default();
-        let end = start + data.encode(room).map_err(|_| SegmentError::TooLong)?.len();
+        let end = start + Encode::encode(&data, room).map_err(|_| SegmentError::TooLong)?.len();
         if *more == MORE {
             self.len = end;
             return Ok(None);

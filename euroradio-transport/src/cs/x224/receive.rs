@@ -143,7 +143,7 @@ impl<const N: usize> Multiplexer<N> {
 }
 
 fn keep(inbox: &mut [u8], data: &[u8]) -> usize {
-    data.encode(inbox).map_or(0, <[u8]>::len)
+    Encode::encode(&data, inbox).map_or(0, <[u8]>::len)
 }
 
 /// Our reading of 037 Table 49.
