@@ -97,7 +97,7 @@ pub(crate) fn millis(millis: u32) -> Duration {
 }
 
 impl er_config {
-    pub(super) fn safety(&self) -> Outcome<sl::Config> {
+    pub(crate) fn safety(&self) -> Outcome<sl::Config> {
         let mut config = sl::Config::new(ExpandedId::new(self.local));
         let is_enabled = |value: &u8| {
             self.applications
@@ -120,7 +120,7 @@ impl er_config {
     }
 
     #[cfg(feature = "ale")]
-    pub(super) fn ale(&self) -> Outcome<euroradio_transport::ale::Config> {
+    pub(crate) fn ale(&self) -> Outcome<euroradio_transport::ale::Config> {
         use euroradio_transport::ale::{Checks, Config, Version};
         let mut config = Config::new(ExpandedId::new(self.local));
         config.version = Version(self.ale_version);

@@ -64,7 +64,7 @@ pub struct er_event {
 }
 
 impl er_event {
-    pub(super) fn new(kind: er_event_kind, data: &[u8]) -> Self {
+    pub(crate) fn new(kind: er_event_kind, data: &[u8]) -> Self {
         Self {
             size: size_field::<Self>(),
             kind,
@@ -88,7 +88,7 @@ impl er_event {
         Self { cause: rejection.cause as u32, ..Self::with_reason(kind, rejection.reason) }
     }
 
-    pub(super) fn released(release: Release) -> Self {
+    pub(crate) fn released(release: Release) -> Self {
         let plain = Self::with_reason(ER_EVENT_DISCONNECTED, release.reason());
         match release {
             Release::Peer(_) => Self { origin: ER_ORIGIN_PEER, ..plain },
@@ -99,7 +99,7 @@ impl er_event {
         }
     }
 
-    pub(super) fn of(event: Event<'_>) -> Option<Self> {
+    pub(crate) fn of(event: Event<'_>) -> Option<Self> {
         Some(match event {
             Event::Incoming { peer, called, application } => Self {
                 peer: peer.value(),

@@ -6,7 +6,7 @@ pub mod dns;
 pub mod event;
 pub mod inspect;
 pub mod safety;
-mod stack;
+pub(crate) mod stack;
 pub mod status;
 #[cfg(feature = "ale")]
 pub mod tcp;

@@ -13,8 +13,12 @@ use crate::{
     result::{Outcome, er_result, er_result::*},
 };
 
-pub(super) enum Input<'a, 'b> {
-    Connect { called: ExpandedId, application: ApplicationType, data: &'a [u8] },
+pub(crate) enum Input<'a, 'b> {
+    Connect {
+        called: ExpandedId,
+        application: ApplicationType,
+        data: &'a [u8],
+    },
     Listen,
     Accept(&'a [u8]),
     Send(&'a [u8]),
@@ -25,10 +29,12 @@ pub(super) enum Input<'a, 'b> {
     Octets(&'b mut &'a [u8]),
     Closed(TransportReason),
     Timeout,
+    #[cfg(feature = "circuit")]
+    LineFree,
 }
 
 impl<'a> Input<'a, '_> {
-    pub(super) fn connect(called: u32, application: u8, data: &'a [u8]) -> Self {
+    pub(crate) fn connect(called: u32, application: u8, data: &'a [u8]) -> Self {
         Self::Connect {
             called: ExpandedId::new(called),
             application: ApplicationType(application),
@@ -38,21 +44,21 @@ impl<'a> Input<'a, '_> {
 }
 
 /// The clock, the platform and the mailbox, for one input.
-pub(super) struct Surroundings<'a> {
-    pub(super) now: Instant,
+pub(crate) struct Surroundings<'a> {
+    pub(crate) now: Instant,
     platform: Option<&'a Platform>,
-    pub(super) mailbox: &'a mut Mailbox<er_event>,
+    pub(crate) mailbox: &'a mut Mailbox<er_event>,
 }
 
 impl<'a> Surroundings<'a> {
-    pub(super) fn context(&self) -> Outcome<Context<&'a Platform, Random>> {
+    pub(crate) fn context(&self) -> Outcome<Context<&'a Platform, Random>> {
         let keys = self.platform.ok_or(ER_UNSUPPORTED)?;
         Ok(Context { now: self.now, utc: None, keys, rng: keys.random() })
     }
 }
 
 /// A trait object, so that the linker drops the kinds whose `init` function is not called.
-pub(super) trait Stack {
+pub(crate) trait Stack {
     fn input(&mut self, input: Input<'_, '_>, around: &mut Surroundings<'_>) -> Outcome;
     fn deadline(&self) -> Option<Instant>;
     fn safety(&self) -> Option<&SafetyLayer<AnyDes>>;
@@ -63,7 +69,7 @@ pub(super) trait Stack {
 pub(crate) struct Connection {
     stack: NonNull<dyn Stack>,
     platform: Option<Platform>,
-    pub(super) mailbox: Mailbox<er_event>,
+    pub(crate) mailbox: Mailbox<er_event>,
     buffer: Area,
     /// The latest time that was given.
     now: Instant,
@@ -86,16 +92,28 @@ impl Handle for er_conn {
 impl Connection {
     /// `make` gets the half of the buffer that is for what comes in.
     #[inline]
-    pub(super) unsafe fn init<S: Stack + 'static>(
+    pub(crate) unsafe fn init<S: Stack + 'static>(
+        storage: (*mut er_conn, usize),
+        platform: Option<Platform>,
+        (buffer, len): (*mut u8, usize),
+        make: impl FnOnce(Area) -> Outcome<S>,
+    ) -> Outcome {
+        Self::init_split(storage, platform, (buffer, len), len / 2, make)
+    }
+
+    /// `make` gets the first `at` octets of the buffer, and the mailbox the rest.
+    #[inline]
+    pub(crate) unsafe fn init_split<S: Stack + 'static>(
         (conn, size): (*mut er_conn, usize),
         platform: Option<Platform>,
         (buffer, len): (*mut u8, usize),
+        at: usize,
         make: impl FnOnce(Area) -> Outcome<S>,
     ) -> Outcome {
         const { assert!(size_of::<u64>() + size_of::<Layout<S>>() <= ER_CONN_SIZE) }
         const { assert!(align_of::<Layout<S>>() <= align_of::<Self>()) }
         let buffer = Area::lent(buffer, len, ER_CONN_BUFFER_LEN, handle::storage(conn))?;
-        let (incoming, outgoing) = buffer.split(len / 2)?;
+        let (incoming, outgoing) = buffer.split(at)?;
         handle::init(conn, size, |place| {
             let stack = &raw mut (*place.cast::<Layout<S>>().as_ptr()).stack;
             stack.write(make(incoming)?);
@@ -113,22 +131,22 @@ impl Connection {
         })
     }
 
-    pub(super) fn stack(&self) -> &dyn Stack {
+    pub(crate) fn stack(&self) -> &dyn Stack {
         // SAFETY: `init` has put it there, and the handle has not moved.
         unsafe { self.stack.as_ref() }
     }
 
     /// Data to send: it must not lie where its packet is built.
-    pub(super) unsafe fn outgoing<'a>(&self, data: *const u8, len: usize) -> Outcome<&'a [u8]> {
+    pub(crate) unsafe fn outgoing<'a>(&self, data: *const u8, len: usize) -> Outcome<&'a [u8]> {
         self.mailbox.outgoing.elsewhere(data, len)
     }
 
     /// Data that has come in: it must not lie in the buffer at all.
-    pub(super) unsafe fn incoming<'a>(&self, data: *const u8, len: usize) -> Outcome<&'a [u8]> {
+    pub(crate) unsafe fn incoming<'a>(&self, data: *const u8, len: usize) -> Outcome<&'a [u8]> {
         self.buffer.elsewhere(data, len)
     }
 
-    pub(super) fn input(&mut self, now_ms: u64, input: Input<'_, '_>) -> Outcome {
+    pub(crate) fn input(&mut self, now_ms: u64, input: Input<'_, '_>) -> Outcome {
         let platform = self.platform.as_ref();
         platform.map_or(Ok(()), Platform::check)?;
         self.mailbox.check_empty()?;
