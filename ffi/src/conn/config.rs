@@ -17,11 +17,11 @@ pub const ER_HIGH_PRIORITY_SEND: u8 = 1;
 /// High-priority data is delivered, although anybody can forge it: a train.
 pub const ER_HIGH_PRIORITY_RECEIVE_UNAUTHENTICATED: u8 = 2;
 
-/// ALE check: refuse a call for any class but D.
+/// ALE check: refuse a call for any class but ours.
 pub const ER_CHECK_CLASS: u8 = 1;
 /// ALE check: release if a packet's version is not ours.
 pub const ER_CHECK_VERSION: u8 = 2;
-/// ALE check: release if a packet is not marked as on the normal link.
+/// ALE check: release if a packet is not marked with the link that it came on.
 pub const ER_CHECK_NORMAL_LINK: u8 = 4;
 /// ALE check: release if the called or the responding address is not the expected one.
 pub const ER_CHECK_ADDRESSES: u8 = 8;
@@ -58,8 +58,12 @@ pub struct er_config {
     pub ale_version: u8,
     /// ER_CHECK_ bits. Default: the class.
     pub ale_checks: u8,
+    /// The ALE class that we ask for and expect: 3 for D, the default, or 0 for A.
+    pub ale_class: u8,
+    /// 1 sends 0 as the type octet of ALE's addresses, for a peer that refuses any other. Default: 0.
+    pub ale_untyped_addresses: u8,
     /// Zero.
-    pub reserved: [u8; 3],
+    pub reserved: u8,
 }
 
 /// Fills `config`, of `size` octets, with the defaults for the equipment `local`.
@@ -87,7 +91,9 @@ pub unsafe extern "C" fn er_config_default(
             high_priority: ER_HIGH_PRIORITY_OFF,
             ale_version: 1,
             ale_checks: ER_CHECK_CLASS,
-            reserved: [0; 3],
+            ale_class: 3,
+            ale_untyped_addresses: 0,
+            reserved: 0,
         })
     })
 }
@@ -121,9 +127,11 @@ impl er_config {
 
     #[cfg(feature = "ale")]
     pub(crate) fn ale(&self) -> Outcome<euroradio_transport::ale::Config> {
-        use euroradio_transport::ale::{Checks, Config, Version};
+        use euroradio_transport::ale::{Checks, Class, Config, Version};
         let mut config = Config::new(ExpandedId::new(self.local));
         config.version = Version(self.ale_version);
+        config.class = Class(self.ale_class);
+        config.untyped_addresses = crate::arg::flag(self.ale_untyped_addresses)?;
         config.checks = Checks::from_bits(self.ale_checks).ok_or(ER_ARGUMENT)?;
         config.set_up_timeout = millis(self.ale_set_up_timeout_ms);
         config.closing_timeout = millis(self.ale_closing_timeout_ms);

@@ -33,18 +33,25 @@ pub struct er_status {
     pub reserved: [u8; 2],
 }
 
+impl er_status {
+    #[inline]
+    pub(crate) fn of(safety: Option<&SafetyLayer<crate::platform::AnyDes>>, transport_state: u8) -> Self {
+        Self {
+            size: size_field::<Self>(),
+            messages_left: safety.and_then(SafetyLayer::messages_left).unwrap_or(u32::MAX),
+            state: safety.map_or(ER_STATE_IDLE, |layer| layer.state() as u8),
+            transport_state,
+            reserved: [0; 2],
+        }
+    }
+}
+
 /// Fills `status`.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn er_conn_status(conn: *const er_conn, status: *mut er_status) -> er_result {
     run(|| {
         let stack = handle::get(conn)?.stack();
-        Out::sized(status)?.set(er_status {
-            size: size_field::<er_status>(),
-            messages_left: stack.safety().and_then(SafetyLayer::messages_left).unwrap_or(u32::MAX),
-            state: stack.safety().map_or(ER_STATE_IDLE, |layer| layer.state() as u8),
-            transport_state: stack.transport_state(),
-            reserved: [0; 2],
-        })
+        Out::sized(status)?.set(er_status::of(stack.safety(), stack.transport_state()))
     })
 }
 
