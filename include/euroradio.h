@@ -37,6 +37,11 @@
 #define ER_VERSION 100
 
 /**
+ * The least buffer for er_circuit_init, in octets.
+ */
+#define ER_CIRCUIT_BUFFER_LEN 23552
+
+/**
  * The size of an er_conn, in octets.
  */
 #define ER_CONN_SIZE 1024
@@ -77,7 +82,7 @@
 #define ER_HIGH_PRIORITY_RECEIVE_UNAUTHENTICATED 2
 
 /**
- * ALE check: refuse a call for any class but D.
+ * ALE check: refuse a call for any class but ours.
  */
 #define ER_CHECK_CLASS 1
 
@@ -87,7 +92,7 @@
 #define ER_CHECK_VERSION 2
 
 /**
- * ALE check: release if a packet is not marked as on the normal link.
+ * ALE check: release if a packet is not marked with the link that it came on.
  */
 #define ER_CHECK_NORMAL_LINK 4
 
@@ -400,6 +405,46 @@
 #define ER_RANDOM_SIZE 768
 
 /**
+ * The size of an er_redundant, in octets.
+ */
+#define ER_REDUNDANT_SIZE 1536
+
+/**
+ * The least buffer for an er_redundant, in octets.
+ */
+#define ER_REDUNDANT_BUFFER_LEN 4224
+
+/**
+ * The size of an er_sai, in octets.
+ */
+#define ER_SAI_SIZE 1024
+
+/**
+ * The least buffer for an SAI, in octets. Time stamps need no more.
+ */
+#define ER_SAI_MIN_BUFFER_LEN 3072
+
+/**
+ * A buffer in which 16 of the longest messages can wait for the end of an execution cycle.
+ */
+#define ER_SAI_BUFFER_LEN 18432
+
+/**
+ * The most user data that can be sent with either defence, in octets. Time stamps allow 985.
+ */
+#define ER_SAI_MAX_DATA_LEN 981
+
+/**
+ * Defence against delay: the triple time stamp (TTS), which is the standard choice.
+ */
+#define ER_SAI_TIME_STAMP 1
+
+/**
+ * Defence against delay: the execution cycle (EC).
+ */
+#define ER_SAI_EXECUTION_CYCLE 2
+
+/**
  * What a function has done. Unless it is ER_OK or ER_PLATFORM, nothing has changed.
  */
 enum er_result
@@ -664,6 +709,86 @@ typedef uint32_t er_137_event_kind;
 #endif // __cplusplus
 
 /**
+ * What to do with the TCP connection of one link.
+ */
+enum er_order_kind
+#if defined(__cplusplus) || __STDC_VERSION__ >= 202311L
+  : uint32_t
+#endif // defined(__cplusplus) || __STDC_VERSION__ >= 202311L
+ {
+  /**
+   * Open a new one, and keep what is to be written until it is up. If that fails, call
+   * er_redundant_handle_closed.
+   */
+  ER_ORDER_OPEN = 1,
+  /**
+   * Write the octets.
+   */
+  ER_ORDER_WRITE = 2,
+  /**
+   * Shut the sending direction once all is written, and go on reading.
+   */
+  ER_ORDER_SHUT = 3,
+  /**
+   * Close it.
+   */
+  ER_ORDER_CLOSE = 4,
+  /**
+   * Abort it, with a TCP reset.
+   */
+  ER_ORDER_RESET = 5,
+};
+#ifndef __cplusplus
+#if __STDC_VERSION__ >= 202311L
+typedef enum er_order_kind er_order_kind;
+#else
+typedef uint32_t er_order_kind;
+#endif // __STDC_VERSION__ >= 202311L
+#endif // __cplusplus
+
+/**
+ * The settings of HDLC and X.224. Start from er_circuit_config_default. Times are 1 or more.
+ */
+typedef struct {
+  /**
+   * sizeof(er_circuit_config)
+   */
+  uint32_t size;
+  /**
+   * T1, the wait for an acknowledgement. Default: 1500.
+   */
+  uint32_t t1_ms;
+  /**
+   * T4, the silence after which the peer is polled; 0 for never. Default: 10000.
+   */
+  uint32_t t4_ms;
+  /**
+   * The limit on the set-up of the transport connection. Default: 40000.
+   */
+  uint32_t set_up_timeout_ms;
+  /**
+   * How long we wait for the peer to confirm a release. Default: 10000.
+   */
+  uint32_t closing_timeout_ms;
+  /**
+   * How long a peer that answers may take no data. Default: 60000.
+   */
+  uint32_t stall_timeout_ms;
+  /**
+   * N1, our longest I frame: 240 to 1024, a multiple of 8. Default: 312.
+   */
+  uint16_t frame_bits;
+  /**
+   * k, how many of our I frames may be unacknowledged: 1 to 61. Default: 15.
+   */
+  uint8_t window;
+  /**
+   * N2, how often we try again after T1: 1 or more. Default: 5.
+   */
+  uint8_t n2;
+} er_circuit_config;
+
+/**
  * Handle: one end of one connection. Its init function decides which layers it holds.
  *
  * After each function marked "Input", call er_conn_poll_transmit and then er_conn_poll_event,
@@ -674,6 +799,128 @@ typedef union {
   uint8_t opaque[ER_CONN_SIZE];
   uint64_t alignment;
 } er_conn;
+
+/**
+ * The settings of a connection. Start from er_config_default.
+ */
+typedef struct {
+  /**
+   * sizeof(er_config)
+   */
+  uint32_t size;
+  /**
+   * Our own ID: of type 0, 1, 2, 5 or 6, and not "unknown".
+   */
+  uint32_t local;
+  /**
+   * Testab, the initiator's limit on the set-up: 1 to 40000, the default.
+   */
+  uint32_t testab_ms;
+  /**
+   * The responder's limit on the set-up: 1 or more. Default: 40000.
+   */
+  uint32_t responder_timeout_ms;
+  /**
+   * The most messages under one session key, both directions together. Default: 0, no limit.
+   */
+  uint32_t message_limit;
+  /**
+   * ALE's limit on the set-up. Default: 40000.
+   */
+  uint32_t ale_set_up_timeout_ms;
+  /**
+   * How long ALE waits for the peer to close. Default: 5000.
+   */
+  uint32_t ale_closing_timeout_ms;
+  /**
+   * Application type t is enabled by bit t % 8 of element t / 8. Default: ATP, 0x10 to 0x17.
+   */
+  uint8_t applications[32];
+  /**
+   * Who may call us: bit n for ETCS ID type n, of 0, 1, 2, 5 and 6. Default: all but type 0.
+   */
+  uint8_t initiators;
+  /**
+   * Who may answer us, likewise. Default: all.
+   */
+  uint8_t responders;
+  /**
+   * An ER_HIGH_PRIORITY_ value. Default: off.
+   */
+  uint8_t high_priority;
+  /**
+   * The ALE version that we send. Default: 1.
+   */
+  uint8_t ale_version;
+  /**
+   * ER_CHECK_ bits. Default: the class.
+   */
+  uint8_t ale_checks;
+  /**
+   * The ALE class that we ask for and expect: 3 for D, the default, or 0 for A.
+   */
+  uint8_t ale_class;
+  /**
+   * 1 sends 0 as the type octet of ALE's addresses, for a peer that refuses any other. Default: 0.
+   */
+  uint8_t ale_untyped_addresses;
+  /**
+   * Zero.
+   */
+  uint8_t reserved;
+} er_config;
+
+/**
+ * Fills `len` octets at `out` from a cryptographic random source. Returns ER_OK, or anything else
+ * if it cannot.
+ */
+typedef int32_t (*er_random_fn)(void *context, uint8_t *out, size_t len);
+
+/**
+ * Writes the 24 octets of the session key for `peer` and the 8-octet nonces `ra` and `rb` to
+ * `ksmac`, usually by er_ksmac_derive. `peer` is only claimed. Returns ER_OK, ER_NO_KEY,
+ * ER_KEY_NOT_VALID, or anything else if the key source is out of order.
+ */
+typedef int32_t (*er_session_key_fn)(void *context,
+                                     uint32_t peer,
+                                     const uint8_t *ra,
+                                     const uint8_t *rb,
+                                     uint8_t *ksmac);
+
+/**
+ * Encrypts (`decrypt` 0) or decrypts (1) the 8 octets of `block` in place, with single DES under
+ * the 8 octets of `key`. Those are a third of what er_session_key_fn gave, so they may be a
+ * reference into a hardware module. Returns ER_OK, or anything else if it cannot.
+ */
+typedef int32_t (*er_des_fn)(void *context, const uint8_t *key, uint8_t decrypt, uint8_t *block);
+
+/**
+ * Your functions. They are called only from inside the library's functions, on the same thread,
+ * and must return normally. The struct is copied; `context` must outlive the handle.
+ */
+typedef struct {
+  /**
+   * sizeof(er_platform)
+   */
+  uint32_t size;
+  /**
+   * Passed to each function.
+   */
+  void *context;
+  /**
+   * Gives the nonces.
+   */
+  er_random_fn random;
+  /**
+   * Gives the session keys.
+   */
+  er_session_key_fn session_key;
+  /**
+   * Null, or a DES to use in place of the library's. If it fails, the connection gives
+   * ER_PLATFORM until it is released, and nothing computed with it is sent or delivered.
+   */
+  er_des_fn des;
+} er_platform;
 
 /**
  * Something for the layer below.
@@ -747,68 +994,6 @@ typedef struct {
    */
   uint32_t cause;
 } er_event;
-
-/**
- * The settings of a connection. Start from er_config_default.
- */
-typedef struct {
-  /**
-   * sizeof(er_config)
-   */
-  uint32_t size;
-  /**
-   * Our own ID: of type 0, 1, 2, 5 or 6, and not "unknown".
-   */
-  uint32_t local;
-  /**
-   * Testab, the initiator's limit on the set-up: 1 to 40000, the default.
-   */
-  uint32_t testab_ms;
-  /**
-   * The responder's limit on the set-up: 1 or more. Default: 40000.
-   */
-  uint32_t responder_timeout_ms;
-  /**
-   * The most messages under one session key, both directions together. Default: 0, no limit.
-   */
-  uint32_t message_limit;
-  /**
-   * ALE's limit on the set-up. Default: 40000.
-   */
-  uint32_t ale_set_up_timeout_ms;
-  /**
-   * How long ALE waits for the peer to close. Default: 5000.
-   */
-  uint32_t ale_closing_timeout_ms;
-  /**
-   * Application type t is enabled by bit t % 8 of element t / 8. Default: ATP, 0x10 to 0x17.
-   */
-  uint8_t applications[32];
-  /**
-   * Who may call us: bit n for ETCS ID type n, of 0, 1, 2, 5 and 6. Default: all but type 0.
-   */
-  uint8_t initiators;
-  /**
-   * Who may answer us, likewise. Default: all.
-   */
-  uint8_t responders;
-  /**
-   * An ER_HIGH_PRIORITY_ value. Default: off.
-   */
-  uint8_t high_priority;
-  /**
-   * The ALE version that we send. Default: 1.
-   */
-  uint8_t ale_version;
-  /**
-   * ER_CHECK_ bits. Default: the class.
-   */
-  uint8_t ale_checks;
-  /**
-   * Zero.
-   */
-  uint8_t reserved[3];
-} er_config;
 
 /**
  * The TCP settings for an RBC.
@@ -939,58 +1124,6 @@ typedef struct {
    */
   uint8_t service_class;
 } er_ale_packet;
-
-/**
- * Fills `len` octets at `out` from a cryptographic random source. Returns ER_OK, or anything else
- * if it cannot.
- */
-typedef int32_t (*er_random_fn)(void *context, uint8_t *out, size_t len);
-
-/**
- * Writes the 24 octets of the session key for `peer` and the 8-octet nonces `ra` and `rb` to
- * `ksmac`, usually by er_ksmac_derive. `peer` is only claimed. Returns ER_OK, ER_NO_KEY,
- * ER_KEY_NOT_VALID, or anything else if the key source is out of order.
- */
-typedef int32_t (*er_session_key_fn)(void *context,
-                                     uint32_t peer,
-                                     const uint8_t *ra,
-                                     const uint8_t *rb,
-                                     uint8_t *ksmac);
-
-/**
- * Encrypts (`decrypt` 0) or decrypts (1) the 8 octets of `block` in place, with single DES under
- * the 8 octets of `key`. Those are a third of what er_session_key_fn gave, so they may be a
- * reference into a hardware module. Returns ER_OK, or anything else if it cannot.
- */
-typedef int32_t (*er_des_fn)(void *context, const uint8_t *key, uint8_t decrypt, uint8_t *block);
-
-/**
- * Your functions. They are called only from inside the library's functions, on the same thread,
- * and must return normally. The struct is copied; `context` must outlive the handle.
- */
-typedef struct {
-  /**
-   * sizeof(er_platform)
-   */
-  uint32_t size;
-  /**
-   * Passed to each function.
-   */
-  void *context;
-  /**
-   * Gives the nonces.
-   */
-  er_random_fn random;
-  /**
-   * Gives the session keys.
-   */
-  er_session_key_fn session_key;
-  /**
-   * Null, or a DES to use in place of the library's. If it fails, the connection gives
-   * ER_PLATFORM until it is released, and nothing computed with it is sent or delivered.
-   */
-  er_des_fn des;
-} er_platform;
 
 /**
  * An indication or confirmation from your transport.
@@ -1550,6 +1683,203 @@ typedef union {
  */
 typedef uint64_t (*er_clock_fn)(void *context);
 
+/**
+ * How the links are looked after. Start from er_redundancy_default. The class is in er_config.
+ */
+typedef struct {
+  /**
+   * sizeof(er_redundancy)
+   */
+  uint32_t size;
+  /**
+   * How long the caller waits before it opens a lost link again. Default: 1000.
+   */
+  uint32_t retry_ms;
+  /**
+   * Class A: a link that has been idle this long gets a keep-alive. Default: 1000.
+   */
+  uint32_t keep_alive_ms;
+  /**
+   * Class A: a link that has been silent this long has failed. Default: 3000.
+   */
+  uint32_t silence_ms;
+  /**
+   * 1 or 2, the default.
+   */
+  uint8_t links;
+  /**
+   * After so many failures in a row, a link's state is "failing". Default: 5.
+   */
+  uint8_t tries;
+  /**
+   * Class D: 1 delivers a packet although earlier ones are missing. Default: 0.
+   */
+  uint8_t allow_gaps;
+  /**
+   * Zero.
+   */
+  uint8_t reserved;
+} er_redundancy;
+
+/**
+ * Handle: the safety layer on ALE with the normal link 0 and the redundant link 1.
+ *
+ * After each function marked "Input", call er_redundant_poll_order and then
+ * er_redundant_poll_event, each until it gives ER_NONE; before that, inputs give ER_BUSY. The
+ * functions are otherwise those of er_conn, with the same results.
+ */
+typedef union {
+  uint8_t opaque[ER_REDUNDANT_SIZE];
+  uint64_t alignment;
+} er_redundant;
+
+/**
+ * Something to do for one link.
+ */
+typedef struct {
+  /**
+   * sizeof(er_order)
+   */
+  uint32_t size;
+  /**
+   * What to do.
+   */
+  er_order_kind kind;
+  /**
+   * The octets to write. They are in the handle's buffer, and stay until its next input.
+   */
+  const uint8_t *data;
+  /**
+   * How many.
+   */
+  size_t len;
+  /**
+   * 0 or 1.
+   */
+  uint32_t link;
+} er_order;
+
+/**
+ * Handle: the defences of SUBSET-098 against repeated, lost, reordered and late messages, on top
+ * of one er_conn.
+ *
+ * After each function marked "Input", call er_sai_poll_transmit and then er_sai_poll_event, each
+ * until it gives ER_NONE; before that, inputs give ER_BUSY. Then call er_sai_handle_timeout, and
+ * poll again, for as long as er_sai_deadline is due.
+ */
+typedef union {
+  uint8_t opaque[ER_SAI_SIZE];
+  uint64_t alignment;
+} er_sai;
+
+/**
+ * The settings of an SAI. Start from er_sai_config_default. Unless a field says otherwise, a time
+ * is from 10 ms to one day, and a count is 1 or more. The other defence's fields are ignored.
+ */
+typedef struct {
+  /**
+   * sizeof(er_sai_config)
+   */
+  uint32_t size;
+  /**
+   * Tinit_start and Tres_start, or Tsyn: the wait for an answer. Default: 3000.
+   */
+  uint32_t answer_timeout_ms;
+  /**
+   * The time between two offset updates, or two delay tests. Default: 60000.
+   */
+  uint32_t check_period_ms;
+  /**
+   * TTS: Tmax, the greatest age of a message. Default: 3000.
+   */
+  uint32_t max_age_ms;
+  /**
+   * TTS: added to every age; from 0 to below max_age_ms. Keep it above 10 ms plus the drift in
+   * one check_period_ms, since a negative age is an error. Default: 100.
+   */
+  uint32_t extra_delay_ms;
+  /**
+   * TTS: the two ends' estimates of the clock offset must differ by less. Default: 500.
+   */
+  uint32_t max_offset_error_ms;
+  /**
+   * TTS: how often you promise to send. Default: 0, no promise.
+   */
+  uint32_t send_period_ms;
+  /**
+   * TTS: silence for this much longer than the peer has promised is an error. Default: 0, off.
+   */
+  uint32_t silence_margin_ms;
+  /**
+   * EC: the counter of our first cycle; any value. Default: 0.
+   */
+  uint32_t first_counter;
+  /**
+   * EC: our cycle, from 1 ms. Default: 200.
+   */
+  uint16_t cycle_ms;
+  /**
+   * EC: a lag of this many of the peer's cycles releases the connection. Default: 10.
+   */
+  uint16_t alarm_level;
+  /**
+   * EC: a peer that is this many of its cycles ahead is followed. Default: 2.
+   */
+  uint16_t lead_limit;
+  /**
+   * EC: after this many cycles with a lag, a passed delay test forgives one. Default: 50.
+   */
+  uint16_t lag_cycles;
+  /**
+   * N, at most 32767: N - 1 messages in a row may be lost. Default: 1.
+   */
+  uint16_t max_step;
+  /**
+   * The sequence number of our first message; any value. Default: 0.
+   */
+  uint16_t first_sequence;
+  /**
+   * ER_SAI_TIME_STAMP or ER_SAI_EXECUTION_CYCLE, the same at both ends.
+   */
+  uint8_t defence;
+  /**
+   * Tsucc_er: this many errors in a row release the connection. Default: 2.
+   */
+  uint8_t error_limit;
+  /**
+   * Zero.
+   */
+  uint8_t reserved[2];
+} er_sai_config;
+
+/**
+ * Something for the application. Fields that its kind does not name are zero.
+ */
+typedef struct {
+  /**
+   * sizeof(er_sai_event)
+   */
+  uint32_t size;
+  /**
+   * ER_EVENT_CONNECTED; ER_EVENT_DATA with `data`; ER_EVENT_REPORT or ER_EVENT_DISCONNECTED with
+   * `fault`. Ignore a kind that you do not know.
+   */
+  er_event_kind kind;
+  /**
+   * User data. It is in the handle's buffer, stays until the next event, and may be passed to
+   * er_sai_send.
+   */
+  const uint8_t *data;
+  /**
+   * Its length.
+   */
+  size_t len;
+  /**
+   * What is wrong, for er_sai_fault_text.
+   */
+  uint32_t fault;
+} er_sai_event;
+
 #ifdef __cplusplus
 extern "C" {
 #endif // __cplusplus
@@ -1565,6 +1895,35 @@ uint32_t er_version(void);
  * Results: ER_MALFORMED.
  */
 er_result er_id_parse(const char *text, size_t len, uint32_t *id);
+
+/**
+ * Fills `config`, of `size` octets, with the defaults for 4800 bit/s.
+ */
+er_result er_circuit_config_default(er_circuit_config *config, size_t size);
+
+/**
+ * Makes `conn`, of `size` octets, a safe connection over a data call that is already up: the
+ * safety layer on X.224, T.70 and HDLC. `buffer`, of at least ER_CIRCUIT_BUFFER_LEN octets, is the
+ * handle's until it is released.
+ *
+ * What is to be sent waits in a queue until er_circuit_line_free; when that is full, er_conn_send
+ * and er_conn_send_high_priority give ER_BUSY. While received messages are waiting, the deadline
+ * is due at once, also after er_conn_handle_closed.
+ */
+er_result er_circuit_init(er_conn *conn,
+                          size_t size,
+                          const er_config *config,
+                          const er_circuit_config *circuit,
+                          const er_platform *platform,
+                          uint8_t *buffer,
+                          size_t buffer_len);
+
+/**
+ * Input: the line can take a frame. Call it after the other inputs whenever the last frame has
+ * left. er_conn_poll_transmit then gives the next frame as ER_WRITE, or ER_CLOSE when it is time
+ * to hang up, or nothing.
+ */
+er_result er_circuit_line_free(er_conn *conn, uint64_t now_ms);
 
 /**
  * Input: calls `called` for the application type `application`, 0x10 for ETCS level 2. Over TCP,
@@ -2183,9 +2542,196 @@ er_result er_random_test(er_random *random);
 er_result er_random_release(er_random *random);
 
 /**
+ * Fills `redundancy`, of `size` octets, with the defaults.
+ */
+er_result er_redundancy_default(er_redundancy *redundancy, size_t size);
+
+/**
+ * Makes `conn`, of `size` octets. `buffer`, of at least ER_REDUNDANT_BUFFER_LEN octets, is the
+ * handle's until it is released.
+ */
+er_result er_redundant_init(er_redundant *conn,
+                            size_t size,
+                            const er_config *config,
+                            const er_redundancy *redundancy,
+                            const er_platform *platform,
+                            uint8_t *buffer,
+                            size_t buffer_len);
+
+/**
+ * Input: calls `called` on every link. `application` is 0x1B between RBCs.
+ */
+er_result er_redundant_connect(er_redundant *conn,
+                               uint64_t now_ms,
+                               uint32_t called,
+                               uint8_t application);
+
+/**
+ * Input: a TCP connection has come in for `link`: the first of a call, or one that joins it.
+ * Results: ER_STATE if it is to be closed again.
+ */
+er_result er_redundant_listen(er_redundant *conn, uint64_t now_ms, uint32_t link);
+
+/**
+ * Input: accepts the caller of ER_EVENT_INCOMING.
+ */
+er_result er_redundant_accept(er_redundant *conn, uint64_t now_ms);
+
+/**
+ * Input: sends `len` octets, 1 to ER_MAX_DATA_LEN.
+ */
+er_result er_redundant_send(er_redundant *conn, uint64_t now_ms, const uint8_t *data, size_t len);
+
+/**
+ * Input: ends the connection, gives up a call or refuses a caller.
+ */
+er_result er_redundant_disconnect(er_redundant *conn,
+                                  uint64_t now_ms,
+                                  uint8_t reason,
+                                  uint8_t sub_reason);
+
+/**
+ * Input: `len` octets were read from `link`. It takes them up to the end of one packet, and sets
+ * `*consumed`.
+ */
+er_result er_redundant_handle(er_redundant *conn,
+                              uint64_t now_ms,
+                              uint32_t link,
+                              const uint8_t *data,
+                              size_t len,
+                              size_t *consumed);
+
+/**
+ * Input: the TCP connection of `link` has ended or failed, or could not be opened.
+ */
+er_result er_redundant_handle_closed(er_redundant *conn,
+                                     uint64_t now_ms,
+                                     uint32_t link,
+                                     uint8_t reason);
+
+/**
+ * Input: does one thing whose time has come. Call it until the deadline lies ahead.
+ */
+er_result er_redundant_handle_timeout(er_redundant *conn, uint64_t now_ms);
+
+/**
+ * Sets `*at_ms` to when er_redundant_handle_timeout is due. Results: ER_NONE if no timer runs.
+ */
+er_result er_redundant_deadline(const er_redundant *conn, uint64_t *at_ms);
+
+/**
+ * Fetches the next thing to do for a link. Results: ER_NONE.
+ */
+er_result er_redundant_poll_order(er_redundant *conn, er_order *order);
+
+/**
+ * Fetches what has happened. Results: ER_NONE.
+ */
+er_result er_redundant_poll_event(er_redundant *conn, er_event *event);
+
+/**
+ * Fills `status`.
+ */
+er_result er_redundant_status(const er_redundant *conn, er_status *status);
+
+/**
+ * Sets `*state` to how `link` stands: 0 down, 1 opening, 2 standby, 3 active, 4 failing again and again.
+ */
+er_result er_redundant_link_state(const er_redundant *conn,
+                                  uint32_t link,
+                                  uint8_t *state);
+
+/**
+ * Wipes `conn` and its buffer, in any state. It sends nothing.
+ */
+er_result er_redundant_release(er_redundant *conn);
+
+/**
  * A static English text for `result`, which may be any number. Never null.
  */
 const char *er_result_text(int32_t result);
+
+/**
+ * Makes `sai`, of `size` octets, idle. `buffer`, of at least ER_SAI_MIN_BUFFER_LEN octets, is the
+ * handle's until it is released. All but 2048 of them hold what arrives in one execution cycle,
+ * with 2 more octets for each message; more than that releases the connection.
+ */
+er_result er_sai_init(er_sai *sai,
+                      size_t size,
+                      const er_sai_config *config,
+                      uint8_t *buffer,
+                      size_t buffer_len);
+
+/**
+ * Input: the safe connection is up. `is_initiator` is 1 after er_conn's ER_EVENT_CONNECTED, and 0
+ * after er_conn_accept. An earlier connection is forgotten. It ends in ER_EVENT_CONNECTED or
+ * ER_EVENT_DISCONNECTED.
+ */
+er_result er_sai_start(er_sai *sai, uint64_t now_ms, uint8_t is_initiator);
+
+/**
+ * Input: the safe connection has ended. Data that was waiting still comes out.
+ */
+er_result er_sai_stop(er_sai *sai, uint64_t now_ms);
+
+/**
+ * Input: the `len` octets of er_conn's ER_EVENT_DATA. What is wrong with them shows in the events.
+ * Results: ER_LENGTH above ER_MAX_DATA_LEN.
+ */
+er_result er_sai_handle(er_sai *sai, uint64_t now_ms, const uint8_t *data, size_t len);
+
+/**
+ * Input: sends `len` octets, from 1; see ER_SAI_MAX_DATA_LEN. Results: ER_STATE unless the SAI is
+ * connected, ER_LENGTH.
+ */
+er_result er_sai_send(er_sai *sai, uint64_t now_ms, const uint8_t *data, size_t len);
+
+/**
+ * Input: runs the timers, and gives the next output that is waiting. An early call does nothing.
+ */
+er_result er_sai_handle_timeout(er_sai *sai, uint64_t now_ms);
+
+/**
+ * Sets `*at_ms` to when er_sai_handle_timeout is due. Results: ER_NONE if the SAI is idle.
+ */
+er_result er_sai_deadline(const er_sai *sai, uint64_t *at_ms);
+
+/**
+ * Fetches what is to go to the connection. ER_T_DATA is for er_conn_send. ER_T_DISCONNECT has two
+ * octets: the reason and the sub-reason for er_conn_disconnect. Results: ER_NONE.
+ */
+er_result er_sai_poll_transmit(er_sai *sai, er_transmit *transmit);
+
+/**
+ * Fetches what has happened. Results: ER_NONE.
+ */
+er_result er_sai_poll_event(er_sai *sai, er_sai_event *event);
+
+/**
+ * Wipes `sai` and its buffer, in any state. It sends nothing.
+ */
+er_result er_sai_release(er_sai *sai);
+
+/**
+ * Fills `config`, of `size` octets, with the defaults for `defence`.
+ */
+er_result er_sai_config_default(er_sai_config *config, size_t size, uint8_t defence);
+
+/**
+ * Sets `*state`: 0 idle, 1 starting, 2 connected, 3 over but with output still due.
+ */
+er_result er_sai_state(const er_sai *sai, uint8_t *state);
+
+/**
+ * Sets `*count` to how often `fault` has occurred. Faults are numbered from 0. Results:
+ * ER_ARGUMENT after the last fault.
+ */
+er_result er_sai_faults(const er_sai *sai, uint32_t fault, uint32_t *count);
+
+/**
+ * Writes what `fault` means to `text`; 100 octets are enough. Results: ER_ARGUMENT, ER_BUFFER.
+ */
+er_result er_sai_fault_text(uint32_t fault, char *text, size_t capacity, size_t *len);
 
 #ifdef __cplusplus
 }  // extern "C"

@@ -3,6 +3,7 @@
 mod decode;
 mod demo;
 mod entity;
+mod examples;
 mod key_file;
 mod kmc;
 mod output;
@@ -14,7 +15,7 @@ mod values;
 
 use std::process::ExitCode;
 
-use clap::Parser;
+use clap::{CommandFactory, FromArgMatches, Parser};
 
 /// ETCS Euroradio: call, answer, decode and manage keys
 ///
@@ -34,6 +35,11 @@ enum Command {
     Kmc(kmc::KmcCommand),
     #[command(subcommand)]
     Pki(pki::Pki),
+    /// Print a script that completes these commands; have your shell read it at its start
+    Completions {
+        /// The shell
+        shell: clap_complete::Shell,
+    },
 }
 
 impl Command {
@@ -44,14 +50,24 @@ impl Command {
             Self::Connect(connect) => connect.run().await,
             Self::Decode(decode) => decode.run(),
             Self::Kmc(kmc) => kmc.run().await,
+            Self::Completions { shell } => {
+                let mut script = Vec::new();
+                clap_complete::generate(shell, &mut parser(), "euroradio", &mut script);
+                output::say!("{}", String::from_utf8(script)?.trim_end())
+            }
             Self::Pki(pki) => pki.run().await,
             Self::Entity(entity) => entity.run().await,
         }
     }
 }
 
+fn parser() -> clap::Command {
+    examples::add(Command::command(), "")
+}
+
 fn main() -> ExitCode {
-    let command = Command::parse();
+    let command =
+        Command::from_arg_matches(&parser().get_matches()).unwrap_or_else(|error| error.exit());
     // They would only cut across the story.
     let diagnostics = (!matches!(command, Command::Demo)).then(output::start_diagnostics);
     let outcome = tokio::runtime::Runtime::new()

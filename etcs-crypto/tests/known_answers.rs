@@ -9,6 +9,7 @@ use testkit::{example, hex};
 const ANNEX_E_INPUT: [u8; 21] = hex!("000102030405060708090A0B0C0D0E0F1011121314");
 
 /// 037 Annex E
+// 037 §7.2.2
 #[test]
 fn cbc_mac_of_annex_e() {
     let key = Ksmac::new(&example::KMAC).unwrap().expand();
@@ -97,6 +98,7 @@ fn handshake_under_a_key_with_bad_parity() {
     }
 }
 
+// 037 §7.2.3.2.4.13-16
 #[test]
 fn session_key_of_the_example_connection() {
     let kmac = Kmac::new(&example::KMAC).unwrap().expand();
@@ -106,6 +108,7 @@ fn session_key_of_the_example_connection() {
 }
 
 /// 114 §6.5.1.8
+// 114 §4.2.4
 #[test]
 fn wrapping_is_the_triple_des_of_subset_114() {
     let key = Ktrans2::new(&example::KMAC).unwrap().expand();

@@ -21,6 +21,8 @@
 
 pub mod blocking;
 pub mod clock;
+// For the KMC and the command line.
+#[doc(hidden)]
 pub mod files;
 pub mod hex_text;
 pub mod medium;
@@ -31,6 +33,7 @@ pub mod seal;
 pub mod store;
 pub mod tls;
 
+pub use files::FileError;
 pub use radio::{
     Connection, Endpoint, Error, Event, Incoming, Listener, Location, Message, Port, ResolveError,
     Resolver, Statistics,

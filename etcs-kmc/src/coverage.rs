@@ -8,6 +8,7 @@ use crate::{Result, View, db::values};
 
 /// A stretch of time.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct Span {
     /// Its start.
     pub from: UtcTime,

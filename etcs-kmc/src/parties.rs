@@ -154,16 +154,11 @@ impl Party {
 
     /// Where it is called (137 §7.2.1.2).
     pub(crate) fn call_address(&self) -> String {
-        if self.address.is_empty() {
-            format!(
-                "id{:06x}.ty{:02x}.etcs:{}",
-                self.id.id.value(),
-                self.id.id_type.0,
-                subset137_codec::PORT
-            )
-        } else {
-            self.address.clone()
-        }
+        let name = euroradio_transport::dns::Name::of(self.id).filter(|_| self.address.is_empty());
+        name.map_or_else(
+            || self.address.clone(),
+            |name| format!("{name}:{}", subset137_codec::PORT),
+        )
     }
 }
 

@@ -12,6 +12,8 @@ mod id;
 mod key;
 mod list;
 mod output;
+// For the codecs of this stack. It would make `nom` part of the API.
+#[doc(hidden)]
 pub mod parse;
 mod time;
 mod validity;

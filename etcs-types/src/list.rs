@@ -4,12 +4,13 @@ use core::fmt;
 
 use crate::{Encode, ExpandedId, Writer, parse};
 
-/// What a [`List`] can hold.
+/// What a [`List`] can hold. Only the crates of this stack implement it.
 pub trait Item<'a>: Clone + Encode {
     /// Reads one item.
     ///
     /// # Errors
     /// If `input` does not start with one.
+    #[doc(hidden)]
     fn parse(input: &'a [u8]) -> parse::Result<'a, Self>;
 }
 
@@ -43,6 +44,7 @@ impl<'a, T: Item<'a>> List<'a, T> {
     ///
     /// # Errors
     /// As the parser of the items.
+    #[doc(hidden)]
     pub fn parse(len: usize, input: &'a [u8]) -> parse::Result<'a, Self> {
         let rest = (0..len).try_fold(input, |rest, _| T::parse(rest).map(|(rest, _)| rest))?;
         Ok((rest, Self { source: Source::Octets(input), len }))

@@ -40,6 +40,7 @@ fn bad_ids_name_their_fault() {
 }
 
 /// 037 Table 26
+// 037 §5.2.1.8
 #[test]
 fn only_trackside_ids_are_unknown_by_their_low_bits() {
     let unknown = |value| ExpandedId::new(value).is_unknown();

@@ -17,4 +17,19 @@ mod redundant_connection;
 mod safe_connection;
 
 pub use redundant_connection::{RedundantConnection, RedundantSafeOutput};
-pub use safe_connection::{SafeConnection, SafeOutput, SetUpError};
+pub use safe_connection::{SafeConnection, SafeOutput};
+
+/// Why a connection cannot be made.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum SetUpError {
+    /// A setting of the safety layer is out of range.
+    #[error(transparent)]
+    Safety(#[from] euroradio_sl::ConfigError),
+    /// A setting of HDLC or X.224 is out of range.
+    #[error(transparent)]
+    Circuit(#[from] cs::ConfigError),
+    /// The buffer is too short.
+    #[error(transparent)]
+    Buffer(#[from] etcs_types::BufferTooSmall),
+}

@@ -8,23 +8,14 @@ use euroradio_sl::{
 };
 use rand_core::TryCryptoRng;
 
-use crate::ale::{self, Ale, Link};
+use crate::{
+    SetUpError,
+    ale::{self, Ale, Link},
+};
 
 /// The answer of a [`SafeConnection`] to one input: what to do with the TCP connection, and an
 /// event of the safety layer.
 pub type SafeOutput<'a> = Output<ale::Transmit<Option<SaPdu<'a>>>, Event<'a>>;
-
-/// Why a [`SafeConnection`] cannot be made.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
-#[non_exhaustive]
-pub enum SetUpError {
-    /// A setting is out of range.
-    #[error(transparent)]
-    Config(#[from] sl::ConfigError),
-    /// The buffer is shorter than [`ale::BUFFER_LEN`].
-    #[error(transparent)]
-    Buffer(#[from] BufferTooSmall),
-}
 
 /// One end of a safe connection over TCP, with the receive buffer `B` and the DES `C`.
 ///

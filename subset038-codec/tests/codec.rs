@@ -84,6 +84,7 @@ fn patched(example: &str, offset: usize, patch: &str) -> Vec<u8> {
     octets
 }
 
+// 038 §6.4.2.1, §8.4.3.3, §8.4.4.3, §8.4.5.3, Table 6
 #[test]
 fn the_examples_in_both_directions() {
     for (message, octets) in examples().into_iter().zip(EXAMPLES.map(unhex)) {

@@ -52,6 +52,7 @@ fn every_message() -> Vec<Message<'static>> {
 /// 114 Table 5, Table 6, Table 7, Table 8, Table 9, Table 10, Table 11, Table 12, Table 13, Table 14
 ///
 /// Laid out from the tables; the MACs were computed with OpenSSL's DES.
+// 114 §4.2.5, §6.2
 #[test]
 fn every_message_has_its_literal_octets() {
     let k_struct = "18 05000001 0000FEDC 01020407080B0D0E10131516191A1C1F20232526292A2C2F 0002 0100000A 0100000B 14210315 FFFFFFFF";

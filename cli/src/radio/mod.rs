@@ -103,7 +103,7 @@ fn remark(event: &Event) -> Option<String> {
                 LinkState::Active => "active",
                 LinkState::Standby => "on standby",
                 LinkState::Failing => "down, and keeps failing",
-                LinkState::Down | LinkState::Opening => "down",
+                _ => "down",
             };
             format!("link {} is {state}", link.0)
         }

@@ -23,9 +23,6 @@ pub enum Error {
     /// A setting is out of range.
     #[error(transparent)]
     Settings(#[from] SetUpError),
-    /// A setting of the serial line is out of range.
-    #[error(transparent)]
-    CircuitSettings(#[from] cs::SetUpError),
     /// A setting of the SAI is out of range.
     #[error(transparent)]
     SaiSettings(#[from] euroradio_sai::ConfigError),

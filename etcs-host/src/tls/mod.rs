@@ -52,6 +52,7 @@ const TCP: TcpSettings = {
 
 /// Whether a peer's certificates are checked for revocation.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Ocsp {
     /// Each certificate below the root needs the status "good" (137 §6.4.2.1.4).
     #[default]

@@ -1,5 +1,6 @@
 //! The host over real loopback sockets and files.
 
+mod formats;
 mod hex_text;
 mod online;
 mod radio;

@@ -13,6 +13,7 @@ use tokio::{
 
 use crate::rig::*;
 
+// 137 §6.2.4.2, §6.2.4.5
 #[tokio::test]
 async fn the_profile_is_agreed_and_data_pass() {
     let (mut client, mut server) = call(&party(TRAIN), &party(KMC)).await.unwrap();

@@ -55,6 +55,7 @@ async fn verdict(kmc: &Credentials, asking: &Options) -> Result<Stream, Error> {
     Ok(call(&train, &kmc).await?.0)
 }
 
+// 137 §6.4
 #[tokio::test]
 async fn only_a_good_status_from_the_issuer_passes() {
     let kmc = credentials(KMC);

@@ -16,6 +16,7 @@ fn holder(local: ExpandedId, peer: ExpandedId, octet: u8) -> Tls {
     Tls::psk(local, keys(peer, octet), &ecdhe()).unwrap()
 }
 
+// 137 §6.2.3.8-9
 #[tokio::test]
 async fn only_the_right_key_under_the_right_name_passes() {
     let (train, kmc) = (holder(TRAIN, KMC, 1), holder(KMC, TRAIN, 1));

@@ -36,12 +36,14 @@ fn play(name: &str, method: Method) {
 }
 
 /// 114 §5.2, §5.4, §5.5, §5.6, §5.7, §5.8, §6.3.1.10, Table 3
+// 114 §5.1
 #[test]
 fn the_single_method_on_literal_octets() {
     play("single", Method::Single);
 }
 
 /// 114 §5.3
+// 114 §5.1
 #[test]
 fn the_all_method_on_literal_octets() {
     play("all", Method::All);

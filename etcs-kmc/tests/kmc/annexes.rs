@@ -149,6 +149,7 @@ async fn border(mode: Mode, link: Link) -> (Net, KeyId) {
 }
 
 // 114 §B.1
+// 137 §5.2.8
 async fn b_1(mode: Mode, link: Link) {
     let (net, key) = border(mode, link).await;
     net.holds(T1, &[(key, &[R1, R2])]);
@@ -176,6 +177,7 @@ async fn b_2_by_the_issuer(mode: Mode, link: Link) {
 }
 
 // 114 §B.2
+// 038 §7.2.8.4
 async fn b_2_by_the_home_kmc(mode: Mode, link: Link) {
     let (net, key) = border(mode, link).await;
     refused(net.change(|it| it.retire_key(key)), "only its issuer");

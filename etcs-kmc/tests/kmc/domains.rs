@@ -124,6 +124,7 @@ async fn a_refusal_by_file_fails_the_command_and_compromise_travels() {
 }
 
 // 137 §4.2.4.11, §4.2.4.12
+// 114 §4.3.3.2
 #[tokio::test(flavor = "multi_thread", worker_threads = 2)]
 async fn a_foreign_kmc_touches_only_its_own_keys() {
     let mut net = Net::two(Link::Online).await;

@@ -4,6 +4,7 @@ mod annexes;
 mod console;
 mod domains;
 mod fleet;
+mod formats;
 mod offline;
 mod online;
 mod rig;

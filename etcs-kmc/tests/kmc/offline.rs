@@ -22,6 +22,7 @@ fn requests(medium: &std::path::Path) -> Vec<(std::ffi::OsString, Vec<u8>)> {
         .collect()
 }
 
+// 114 §4.2.3
 #[test]
 fn transport_keys_travel_alone_and_a_lost_medium_is_written_again() {
     let net = Net::with(&[T1, R1], Mode::Single);

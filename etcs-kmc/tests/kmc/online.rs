@@ -130,6 +130,7 @@ async fn an_unreachable_entity_holds_up_no_other_and_is_called_again() {
     assert_eq!(net.party(R3).last_error, None);
 }
 
+// 137 §4.2.6.1
 #[tokio::test(flavor = "multi_thread", worker_threads = 2)]
 async fn only_known_callers_are_served_and_a_new_call_takes_over() {
     let net = ready().await;

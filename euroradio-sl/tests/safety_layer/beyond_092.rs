@@ -7,6 +7,7 @@ use testkit::Scripted;
 use crate::rig::*;
 
 /// 037 §7.2.3.2.4.5
+// 037 Table 30
 #[test]
 fn a_key_outside_its_period_is_refused_in_both_roles() {
     let period = train().cx.keys.period;
@@ -85,6 +86,7 @@ fn a_call_for_another_application_is_refused() {
     assert_eq!(rig.handle(call), [TAccept(AU2.into())]);
 }
 
+// 037 Table 12
 #[test]
 fn peer_types_can_be_narrowed_but_never_include_reserved_ones() {
     let rig = rbc().with(|config| config.initiators = PeerTypes::from_bits_retain(!0b100));
@@ -133,6 +135,7 @@ fn the_right_sapdu_in_the_wrong_primitive_is_a_protocol_error() {
 }
 
 /// 037 Table 25
+// 037 Table 29
 #[test]
 fn transport_lost_during_set_up() {
     for (rig, expected) in [
@@ -191,6 +194,7 @@ fn requests_in_the_wrong_state_change_nothing() {
     rig.reach(State::Data);
 }
 
+// 037 §5.3.1.3
 #[test]
 fn messages_of_the_wrong_length_are_refused_locally() {
     let mut layer = rbc().with(|c| c.high_priority = HighPriority::Send).reach(State::Data).layer;

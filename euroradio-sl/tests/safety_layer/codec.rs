@@ -7,6 +7,7 @@ use proptest::prelude::*;
 use crate::rig::*;
 
 /// 037 Tables 11, 13 and 17
+// 037 §7.2.5
 #[test]
 fn fields_are_where_the_tables_put_them() {
     let au2 = SaPdu::parse(&AU2).unwrap();

@@ -31,6 +31,7 @@ fn tc32_data_transfer() {
 }
 
 /// The second octet of `l` is needed from 252 octets on. Computed apart from this code.
+// 037 §7.2.3.2.1
 #[test]
 fn known_macs_of_long_messages() {
     let (mut train, mut rbc) = (train().reach(State::Data), rbc().reach(State::Data));

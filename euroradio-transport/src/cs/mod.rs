@@ -19,9 +19,11 @@ mod x224;
 
 pub use call::Call;
 pub use config::{Config, ConfigError, FrameLen, Window};
-pub use primitives::{Event, Fault, SetUpError, State};
+pub use primitives::{Event, Fault, State};
 pub use safe_connection::SafeConnection;
 pub use wire::Reference;
+
+use crate::SetUpError;
 
 /// The buffer for a [`SafeConnection`], in octets.
 pub const BUFFER_LEN: usize = buffer_len(1);

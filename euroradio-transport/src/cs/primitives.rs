@@ -1,9 +1,9 @@
 //! What a call tells its user (037 Annex B).
 
-use etcs_types::{ApplicationType, BufferTooSmall, ExpandedId};
-use euroradio_sl::{self as sl, TransportReason};
+use etcs_types::{ApplicationType, ExpandedId};
+use euroradio_sl::TransportReason;
 
-use super::{ConfigError, Reference};
+use super::Reference;
 
 /// What has happened on a [`Call`](super::Call). Nothing in it is authenticated.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -120,19 +120,4 @@ impl Fault {
             _ => TransportReason::INTERNAL_ERROR,
         }
     }
-}
-
-/// Why a [`Call`](super::Call) or a [`SafeConnection`](super::SafeConnection) cannot be made.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
-#[non_exhaustive]
-pub enum SetUpError {
-    /// A setting of the safety layer is out of range.
-    #[error(transparent)]
-    Safety(#[from] sl::ConfigError),
-    /// A setting of the transport is out of range.
-    #[error(transparent)]
-    Config(#[from] ConfigError),
-    /// The buffer is shorter than [`buffer_len`](super::buffer_len) says.
-    #[error(transparent)]
-    Buffer(#[from] BufferTooSmall),
 }

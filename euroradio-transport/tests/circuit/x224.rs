@@ -212,7 +212,10 @@ fn a_set_up_that_is_not_answered_ends() {
 fn wrong_settings_and_short_buffers_are_refused() {
     let make = |config, len| Call::<_>::new(config, vec![0; len]).map(drop);
     let mut config = Config::new(RBC);
-    assert!(matches!(make(config, BUFFER_LEN - 1), Err(SetUpError::Buffer(_))));
+    assert!(matches!(
+        make(config, BUFFER_LEN - 1),
+        Err(euroradio_transport::SetUpError::Buffer(_))
+    ));
     config.t1 = std::time::Duration::from_micros(5);
     assert_eq!(make(config, BUFFER_LEN), Err(ConfigError::Timer.into()));
     assert_eq!(

@@ -46,6 +46,7 @@ fn lost(how: Transmit<&'static [u8]>, reason: u8) -> Output<'static> {
 }
 
 /// 098 §7.5, Table 14
+// 098 §6.4.5, Table 6
 #[test]
 fn checksums_of_table_14() {
     let au1 = Kind::Au1 { calling: ENGINE, called: RBC, class: Class::D };
@@ -119,6 +120,7 @@ fn a_connection_from_call_to_release() {
 }
 
 /// 098 §6.7.1.1.3
+// 098 §6.5.4.5.7
 #[test]
 fn a_bad_header_resets_before_any_body_is_waited_for() {
     let mut ale = open(Checks::CLASS);
@@ -127,6 +129,7 @@ fn a_bad_header_resets_before_any_body_is_waited_for() {
 }
 
 /// 098 §6.6.2.2.3-6
+// 098 §6.6.2.2.4-6
 #[test]
 fn old_numbers_are_dropped_and_gaps_as_configured() {
     for (checks, delivered) in [(Checks::CLASS, &[1, 2, 4][..]), (Checks::NO_GAPS, &[1, 2, 3])] {
@@ -164,6 +167,7 @@ fn stray_packets_are_dropped_when_open_and_fatal_before() {
 }
 
 /// 098 §6.3.2.1.6
+// 098 §6.4.2.1.14
 #[test]
 fn another_class_is_refused_unless_the_check_is_off() {
     let au1 = packet(0, Kind::Au1 { calling: ENGINE, called: RBC, class: Class::A }, &[]);
@@ -177,6 +181,7 @@ fn another_class_is_refused_unless_the_check_is_off() {
     assert_eq!(feed(&mut ale, packet(0, Kind::Dt, &[1])), Output::event(Event::Data(&[1])));
 }
 
+// 098 §6.6.2.1.3
 #[test]
 fn optional_checks_apply_only_when_chosen() {
     let au1 = |called| packet(0, Kind::Au1 { calling: ENGINE, called, class: Class::D }, &[]);
@@ -283,6 +288,7 @@ proptest! {
         prop_assert_eq!(Packet::parse(&wire), Ok(packet));
     }
 
+    // 098 §6.4.5.1.1-3
     #[test]
     fn any_split_of_the_stream_gives_the_same_result(
         packets in prop::collection::vec((kind(), prop::collection::vec(any::<u8>(), 0..120)), 1..12),

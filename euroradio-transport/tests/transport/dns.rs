@@ -59,6 +59,7 @@ fn txt_syntax() {
 }
 
 /// 037 §8.4.1.8-9
+// 037 §8.4.1.9, Annex I
 #[test]
 fn the_choice_of_mode() {
     use Mode::{CircuitSwitched as Cs, PacketSwitched as Ps};

@@ -326,6 +326,7 @@ fn another_class_is_refused() {
 }
 
 // 098 §6.6.1.2.4, §6.6.1.3.1, §6.6.1.3.2, §6.6.1.4.2, §6.6.1.4.3, §6.6.1.4.4, §6.6.1.5.1
+// 098 Table 10
 #[test]
 fn class_a_switches_and_does_not_switch_back() {
     let mut sim = Sim::open(Class::A, [1, 1]);

@@ -57,6 +57,7 @@ fn connected() -> (End, End) {
     (train, rbc)
 }
 
+// 037 Table 41; 098 §6.6.2.1.6
 #[test]
 fn a_conversation_on_literal_octets() {
     let (mut train, mut rbc) = connected();
@@ -84,6 +85,7 @@ fn an_sapdu_beyond_the_buffer_is_a_length_error() {
     }
 }
 
+// 037 Table 27
 #[test]
 fn testab_wins_over_the_equal_timer_of_ale() {
     let mut train = End::new(TRAIN, RB);

@@ -35,7 +35,10 @@ pub struct er_status {
 
 impl er_status {
     #[inline]
-    pub(crate) fn of(safety: Option<&SafetyLayer<crate::platform::AnyDes>>, transport_state: u8) -> Self {
+    pub(crate) fn of(
+        safety: Option<&SafetyLayer<crate::platform::AnyDes>>,
+        transport_state: u8,
+    ) -> Self {
         Self {
             size: size_field::<Self>(),
             messages_left: safety.and_then(SafetyLayer::messages_left).unwrap_or(u32::MAX),

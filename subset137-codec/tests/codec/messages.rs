@@ -70,6 +70,7 @@ fn every_body() -> Vec<(Body<'static>, &'static str)> {
 }
 
 /// 137 §5.3.3, §5.3.4, §5.3.5, §5.3.6, §5.3.7, §5.3.8, §5.3.9, §5.3.11, §5.3.13, §5.3.15, §5.3.17
+// 137 §5.3.1
 #[test]
 fn every_message_has_its_literal_octets() {
     let header = Header {

@@ -132,6 +132,7 @@ fn every_refusal_is_a_reply() {
 }
 
 /// 137 §5.4.1.8, §5.4.1.9, §5.4.1.10
+// 137 §5.4.1.7
 #[test]
 fn a_bad_start_closes() {
     for (message, written, end) in [

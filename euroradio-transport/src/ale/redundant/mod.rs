@@ -44,6 +44,7 @@ impl Default for Redundancy {
 
 /// How one link stands. The numbers are stable.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum LinkState {
     /// It has no TCP connection.
     Down = 0,
