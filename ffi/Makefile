@@ -21,7 +21,7 @@ FILL = sed -e 's|@PREFIX@|$(abspath $(PREFIX))|; s|@LIBDIR@|$(LIBDIR)|; s|@VERSI
 
 .PHONY: library install embedded examples bench header
 library:
-	$(CARGO) build --locked --profile c --package euroradio-ffi --features $(FEATURES),std --no-default-features
+	$(CARGO) build --locked --profile c --package euroradio-ffi --features '$(FEATURES) std' --no-default-features
 	ln -sf libeuroradio.so $(OUT)/libeuroradio.so.1
 
 install: library

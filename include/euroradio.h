@@ -5,7 +5,7 @@
  *
  * Memory   The library has no heap and no state of its own. A handle is an opaque object in your
  *          memory. Its init function takes its sizeof. From then until its
- *          release function, which is valid in every state and wipes it, do not move or copy it.
+ *          deinit function, which is valid in every state and wipes it, do not move or copy it.
  *          A pointer is used only during the call, unless the comment says otherwise.
  * Structs  Before you pass any other struct, for input or output, set `size` to its sizeof.
  * Buffers  Output of varying length takes (buffer, capacity, len). `*len` is set to the length, also
@@ -65,6 +65,31 @@
  * The ID that calls whichever RBC answers.
  */
 #define ER_UNKNOWN_RBC 33554431
+
+/**
+ * Application type: train to RBC.
+ */
+#define ER_APPLICATION_ETCS_LEVEL_2 16
+
+/**
+ * Application type: RBC to RBC.
+ */
+#define ER_APPLICATION_RBC_RBC 27
+
+/**
+ * The reason of a normal release.
+ */
+#define ER_REASON_NORMAL 0
+
+/**
+ * For er_conn_handle_closed: the network has failed.
+ */
+#define ER_CLOSED_NETWORK_ERROR 1
+
+/**
+ * For er_conn_handle_closed: the stream has ended for a cause that is not known.
+ */
+#define ER_CLOSED_UNKNOWN 5
 
 /**
  * High-priority data, which nothing authenticates: neither sent nor delivered.
@@ -398,6 +423,11 @@
  * Key handling method: the whole set at once.
  */
 #define ER_METHOD_ALL 2
+
+/**
+ * The `result` of an er_answer whose request was carried out.
+ */
+#define ER_114_PROCESSED 0
 
 /**
  * The size of an er_random, in octets.
@@ -917,7 +947,7 @@ typedef struct {
   er_session_key_fn session_key;
   /**
    * Null, or a DES to use in place of the library's. If it fails, the connection gives
-   * ER_PLATFORM until it is released, and nothing computed with it is sent or delivered.
+   * ER_PLATFORM until its deinit, and nothing computed with it is sent or delivered.
    */
   er_des_fn des;
 } er_platform;
@@ -990,7 +1020,7 @@ typedef struct {
    */
   uint8_t origin;
   /**
-   * Our own diagnosis, for er_cause_text.
+   * Our own diagnosis, for er_cause_text; 0 if this end has refused nothing.
    */
   uint32_t cause;
 } er_event;
@@ -1904,7 +1934,7 @@ er_result er_circuit_config_default(er_circuit_config *config, size_t size);
 /**
  * Makes `conn`, of `size` octets, a safe connection over a data call that is already up: the
  * safety layer on X.224, T.70 and HDLC. `buffer`, of at least ER_CIRCUIT_BUFFER_LEN octets, is the
- * handle's until it is released.
+ * handle's until its deinit.
  *
  * What is to be sent waits in a queue until er_circuit_line_free; when that is full, er_conn_send
  * and er_conn_send_high_priority give ER_BUSY. While received messages are waiting, the deadline
@@ -2004,7 +2034,7 @@ er_result er_conn_poll_event(er_conn *conn, er_event *event);
 /**
  * Wipes `conn` and its buffer, in any state. It sends nothing.
  */
-er_result er_conn_release(er_conn *conn);
+er_result er_conn_deinit(er_conn *conn);
 
 /**
  * Fills `config`, of `size` octets, with the defaults for the equipment `local`.
@@ -2047,7 +2077,7 @@ er_result er_ale_inspect(const uint8_t *octets, size_t len, er_ale_packet *packe
 /**
  * Makes `conn`, of `size` octets, the safety layer alone, for a transport of your own. It gives
  * the ER_T_ kinds of er_transmit, and takes er_sl_indicate. `buffer`, of at least
- * ER_CONN_BUFFER_LEN octets, is the handle's until it is released.
+ * ER_CONN_BUFFER_LEN octets, is the handle's until its deinit.
  */
 er_result er_sl_init(er_conn *conn,
                      size_t size,
@@ -2068,7 +2098,7 @@ er_result er_conn_status(const er_conn *conn, er_status *status);
 
 /**
  * Sets `*count` to how often the safety layer has refused something for `cause`. Causes are
- * numbered from 0, which is a wrong MAC. Results: ER_ARGUMENT after the last cause.
+ * numbered from 1, which is a wrong MAC. Results: ER_ARGUMENT after the last cause.
  */
 er_result er_conn_rejections(const er_conn *conn, uint32_t cause, uint32_t *count);
 
@@ -2089,7 +2119,7 @@ er_result er_reason_text(uint8_t reason,
 
 /**
  * Makes `conn`, of `size` octets, a safe connection over TCP: the safety layer on ALE. `buffer`,
- * of at least ER_CONN_BUFFER_LEN octets, is the handle's until it is released.
+ * of at least ER_CONN_BUFFER_LEN octets, is the handle's until its deinit.
  */
 er_result er_tcp_init(er_conn *conn,
                       size_t size,
@@ -2100,14 +2130,14 @@ er_result er_tcp_init(er_conn *conn,
 
 /**
  * Makes `conn`, of `size` octets, ALE alone, for a safety layer of your own. Nothing is
- * authenticated. `buffer`, of at least ER_CONN_BUFFER_LEN octets, is the handle's until it is
- * released; a packet may fill half of it.
+ * authenticated. `buffer`, of at least ER_CONN_BUFFER_LEN octets, is the handle's until its
+ * deinit; a packet may fill half of it.
  */
-er_result er_ale_init(er_conn *conn,
-                      size_t size,
-                      const er_config *config,
-                      uint8_t *buffer,
-                      size_t buffer_len);
+er_result er_ale_only_init(er_conn *conn,
+                           size_t size,
+                           const er_config *config,
+                           uint8_t *buffer,
+                           size_t buffer_len);
 
 /**
  * Input: er_conn_connect for ALE alone, with `len` octets of user data, usually AU1.
@@ -2203,7 +2233,7 @@ er_result er_mac_verify_batch(er_mac_job *jobs, size_t count);
 /**
  * Wipes `mac`.
  */
-er_result er_mac_release(er_mac *mac);
+er_result er_mac_deinit(er_mac *mac);
 
 /**
  * Takes the next key of `keys` into `key`, whose peers point into the message. Results: ER_NONE.
@@ -2317,7 +2347,7 @@ er_result er_137_next_call(uint64_t now_ms, uint16_t hours, uint8_t succeeded, u
 
 /**
  * Makes `session`, of `size` octets. `buffer`, of at least ER_137_BUFFER_LEN octets, is the
- * handle's until it is released.
+ * handle's until its deinit.
  */
 er_result er_137_init(er_137_session *session,
                       size_t size,
@@ -2388,11 +2418,11 @@ er_result er_137_poll_event(er_137_session *session, er_137_event *event);
 /**
  * Wipes `session` and its buffer, in any state. It sends nothing.
  */
-er_result er_137_release(er_137_session *session);
+er_result er_137_deinit(er_137_session *session);
 
 /**
  * Makes `store`, of `size` octets: runs the self-tests, and loads the keys from `storage` into
- * `memory`, which is the handle's until it is released. See ER_STORE_MEMORY_LEN. Results:
+ * `memory`, which is the handle's until its deinit. See ER_STORE_MEMORY_LEN. Results:
  * ER_STORE_BLANK, ER_STORE_DAMAGED, ER_STORE_VERSION, ER_SELF_TEST, ER_PLATFORM; ER_BUFFER if the
  * memory is too small for the keys, or the banks for the memory.
  */
@@ -2411,6 +2441,17 @@ er_result er_store_create(er_store *store,
                           const er_storage *storage,
                           uint8_t *memory,
                           size_t memory_len);
+
+/**
+ * As er_store_open, but it makes an empty store if `storage` is blank. Results: also ER_ARGUMENT
+ * if the store was made with another `config`.
+ */
+er_result er_store_open_or_create(er_store *store,
+                                  size_t size,
+                                  const er_store_config *config,
+                                  const er_storage *storage,
+                                  uint8_t *memory,
+                                  size_t memory_len);
 
 /**
  * As er_store_open, for a store that does not open. The module serves no key, but tells the KMC
@@ -2441,7 +2482,8 @@ er_result er_store_session_key(const er_store *store,
                                uint8_t *ksmac);
 
 /**
- * Fills `key` with the name of the KMAC that er_store_session_key would use. Results: as that.
+ * Fills `key` as er_store_list does, for the KMAC that er_store_session_key would use.
+ * Results: as that.
  */
 er_result er_store_key_for(const er_store *store, uint64_t utc, uint32_t peer, er_key *key);
 
@@ -2507,7 +2549,7 @@ er_result er_store_tamper(er_store *store);
 /**
  * Wipes `store` and the keys in its memory, in any state. The storage keeps them.
  */
-er_result er_store_release(er_store *store);
+er_result er_store_deinit(er_store *store);
 
 /**
  * Makes `random`, of `size` octets, draw from `source`, which gets `context`.
@@ -2539,7 +2581,7 @@ er_result er_random_test(er_random *random);
 /**
  * Wipes `random`.
  */
-er_result er_random_release(er_random *random);
+er_result er_random_deinit(er_random *random);
 
 /**
  * Fills `redundancy`, of `size` octets, with the defaults.
@@ -2548,7 +2590,7 @@ er_result er_redundancy_default(er_redundancy *redundancy, size_t size);
 
 /**
  * Makes `conn`, of `size` octets. `buffer`, of at least ER_REDUNDANT_BUFFER_LEN octets, is the
- * handle's until it is released.
+ * handle's until its deinit.
  */
 er_result er_redundant_init(er_redundant *conn,
                             size_t size,
@@ -2644,7 +2686,7 @@ er_result er_redundant_link_state(const er_redundant *conn,
 /**
  * Wipes `conn` and its buffer, in any state. It sends nothing.
  */
-er_result er_redundant_release(er_redundant *conn);
+er_result er_redundant_deinit(er_redundant *conn);
 
 /**
  * A static English text for `result`, which may be any number. Never null.
@@ -2653,7 +2695,7 @@ const char *er_result_text(int32_t result);
 
 /**
  * Makes `sai`, of `size` octets, idle. `buffer`, of at least ER_SAI_MIN_BUFFER_LEN octets, is the
- * handle's until it is released. All but 2048 of them hold what arrives in one execution cycle,
+ * handle's until its deinit. All but 2048 of them hold what arrives in one execution cycle,
  * with 2 more octets for each message; more than that releases the connection.
  */
 er_result er_sai_init(er_sai *sai,
@@ -2710,7 +2752,7 @@ er_result er_sai_poll_event(er_sai *sai, er_sai_event *event);
 /**
  * Wipes `sai` and its buffer, in any state. It sends nothing.
  */
-er_result er_sai_release(er_sai *sai);
+er_result er_sai_deinit(er_sai *sai);
 
 /**
  * Fills `config`, of `size` octets, with the defaults for `defence`.
@@ -2723,7 +2765,7 @@ er_result er_sai_config_default(er_sai_config *config, size_t size, uint8_t defe
 er_result er_sai_state(const er_sai *sai, uint8_t *state);
 
 /**
- * Sets `*count` to how often `fault` has occurred. Faults are numbered from 0. Results:
+ * Sets `*count` to how often `fault` has occurred. Faults are numbered from 1. Results:
  * ER_ARGUMENT after the last fault.
  */
 er_result er_sai_faults(const er_sai *sai, uint32_t fault, uint32_t *count);

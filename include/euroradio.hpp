@@ -1,4 +1,4 @@
-// libeuroradio for C++11: handles that release themselves. SPDX-License-Identifier: MIT OR Apache-2.0
+// libeuroradio for C++11: handles that wipe themselves. SPDX-License-Identifier: MIT OR Apache-2.0
 //
 // Nothing here throws or allocates. A handle cannot be copied or moved, since the library ties it
 // to its address. It converts to the pointer that the C functions take.
@@ -16,22 +16,22 @@ template <class T> T sized() noexcept {
     return value;
 }
 
-template <class T, er_result (*Release)(T *)> class Handle {
+template <class T, er_result (*Deinit)(T *)> class Handle {
   public:
     Handle() noexcept : handle_() {}
     Handle(const Handle &) = delete;
     Handle &operator=(const Handle &) = delete;
-    ~Handle() { release(); }
+    ~Handle() { deinit(); }
 
     // Wipes it now. It does no harm to a handle that was never initialised.
-    void release() noexcept { Release(&handle_); }
+    void deinit() noexcept { Deinit(&handle_); }
     operator T *() noexcept { return &handle_; }
     operator const T *() const noexcept { return &handle_; }
 
   protected:
     // For an init function.
     T *fresh() noexcept {
-        release();
+        deinit();
         return &handle_;
     }
 
@@ -44,7 +44,7 @@ template <size_t Len> struct Buffer {
     uint8_t octets[Len];
 };
 
-class Mac : public Handle<er_mac, er_mac_release> {
+class Mac : public Handle<er_mac, er_mac_deinit> {
   public:
     er_result init(const uint8_t (&key)[ER_KEY_LEN]) noexcept {
         return er_mac_init(fresh(), sizeof(er_mac), key);
@@ -54,7 +54,7 @@ class Mac : public Handle<er_mac, er_mac_release> {
     er_result verify(const uint8_t (&mac)[ER_MAC_LEN]) noexcept { return er_mac_verify(*this, mac); }
 };
 
-class Random : public Handle<er_random, er_random_release> {
+class Random : public Handle<er_random, er_random_deinit> {
   public:
     er_result init(er_random_fn source, void *context) noexcept {
         return er_random_init(fresh(), sizeof(er_random), source, context);
@@ -62,7 +62,7 @@ class Random : public Handle<er_random, er_random_release> {
     er_result fill(uint8_t *out, size_t len) noexcept { return er_random_fill(*this, out, len); }
 };
 
-class Connection : Buffer<ER_CONN_BUFFER_LEN>, public Handle<er_conn, er_conn_release> {
+class Connection : Buffer<ER_CONN_BUFFER_LEN>, public Handle<er_conn, er_conn_deinit> {
   public:
     er_result init_tcp(const er_config &config, const er_platform &platform) noexcept {
         return er_tcp_init(fresh(), sizeof(er_conn), &config, &platform, octets, sizeof octets);
@@ -80,7 +80,7 @@ class Connection : Buffer<ER_CONN_BUFFER_LEN>, public Handle<er_conn, er_conn_re
     }
 };
 
-class Session : Buffer<ER_137_BUFFER_LEN>, public Handle<er_137_session, er_137_release> {
+class Session : Buffer<ER_137_BUFFER_LEN>, public Handle<er_137_session, er_137_deinit> {
   public:
     er_result init(const er_137_config &config) noexcept {
         return er_137_init(fresh(), sizeof(er_137_session), &config, octets, sizeof octets);
@@ -97,7 +97,7 @@ class Session : Buffer<ER_137_BUFFER_LEN>, public Handle<er_137_session, er_137_
 
 // A key module with memory for `Keys` KMACs that have `Relations` peers among them.
 template <size_t Keys = 2000, size_t Relations = Keys>
-class Store : Buffer<ER_STORE_MEMORY_LEN(Keys, Relations)>, public Handle<er_store, er_store_release> {
+class Store : Buffer<ER_STORE_MEMORY_LEN(Keys, Relations)>, public Handle<er_store, er_store_deinit> {
   public:
     enum : size_t { bank_len = ER_STORE_BANK_LEN(ER_STORE_MEMORY_LEN(Keys, Relations)) };
 

@@ -12,7 +12,7 @@
 //! const MEMORY: usize = memory_len(100, 100);
 //! let (mut memory, mut battery_backed) = ([0; MEMORY], [0; 2 * bank_len(MEMORY)]);
 //! let config = Config::new("obu:4711".parse()?, "kmc:1".parse()?);
-//! let mut module = KeyModule::create(config, &mut memory, RamStorage::new(&mut battery_backed))?;
+//! let mut module = KeyModule::open_or_create(config, &mut memory, RamStorage::new(&mut battery_backed))?;
 //!
 //! let answer = module.officer().apply(&request, Consent::default())?; // a .req file
 //! let _rsp_file = answer.octets();
@@ -41,5 +41,6 @@ pub use image::bank_len;
 pub use module::{Error, KeyModule, Officer, State, Status};
 pub use offline::{Answer, Consent, Unrelated, worse_notification};
 pub use storage::{Bank, RamStorage, Storage, StorageFailed, UNIT_LEN, Unit};
+pub use subset114_codec::ResultCode;
 pub use table::memory_len;
 pub use user::User;

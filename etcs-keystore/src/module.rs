@@ -35,6 +35,9 @@ pub enum Error {
     /// See [`bank_len`].
     #[error("the banks of the storage are too small for the memory")]
     BankTooSmall,
+    /// See [`KeyModule::open_or_create`].
+    #[error("the key store is that of another entity, Home KMC or method")]
+    OtherConfig,
     /// A known answer came out wrong.
     #[error("a self-test has failed")]
     SelfTest,
@@ -97,7 +100,7 @@ impl<M: AsRef<[u8]> + AsMut<[u8]>, S: Storage> KeyModule<M, S> {
     /// # Errors
     /// If a self-test or the storage fails, or the banks are too small.
     pub fn create(config: Config, memory: M, storage: S) -> Result<Self, Error> {
-        let mut module = Self::damaged(config, memory, storage);
+        let mut module = Self::open_damaged(config, memory, storage);
         module.format()?;
         Ok(module)
     }
@@ -108,14 +111,29 @@ impl<M: AsRef<[u8]> + AsMut<[u8]>, S: Storage> KeyModule<M, S> {
     /// If a self-test or the storage fails, or there is no sound store that fits.
     pub fn open(memory: M, storage: S) -> Result<Self, Error> {
         let nobody = ExpandedId::new(0);
-        let mut module = Self::damaged(Config::new(nobody, nobody), memory, storage);
+        let mut module = Self::open_damaged(Config::new(nobody, nobody), memory, storage);
         module.self_test()?;
+        Ok(module)
+    }
+
+    /// Opens the store, or makes it if the storage is blank, as it is when new or after
+    /// [`tamper`](Self::tamper). Nothing else is ever destroyed.
+    ///
+    /// # Errors
+    /// As [`open`](Self::open), or if the store was made with another `config`.
+    pub fn open_or_create(config: Config, memory: M, storage: S) -> Result<Self, Error> {
+        let mut module = Self::open_damaged(config, memory, storage);
+        match module.self_test() {
+            Err(Error::Blank) => module.format()?,
+            Ok(()) if module.meta.config != config => return Err(Error::OtherConfig),
+            outcome => outcome?,
+        }
         Ok(module)
     }
 
     /// A module in its error state, for a store that does not [`open`](Self::open). It can still
     /// tell the KMC so. The storage is not touched.
-    pub fn damaged(config: Config, memory: M, storage: S) -> Self {
+    pub fn open_damaged(config: Config, memory: M, storage: S) -> Self {
         let (table, meta, state) =
             (Table::new(memory), Meta::new(config), State::Error(Error::Damaged));
         Self { table, meta, state, storage, image: Image::NONE }

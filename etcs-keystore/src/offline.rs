@@ -45,6 +45,11 @@ pub struct Answer {
 }
 
 impl Answer {
+    /// Whether the request was carried out. A refusal is an answer too, and must reach the KMC.
+    pub fn is_processed(&self) -> bool {
+        self.result == ResultCode::PROCESSED
+    }
+
     /// The notification, for a `.rsp` or `.rxd` file.
     pub fn octets(&self) -> &[u8] {
         self.octets.get(..self.len).unwrap_or_default()

@@ -38,7 +38,7 @@ pub struct StorageFailed;
 /// must stay as they were.
 #[allow(clippy::missing_errors_doc, reason = "each fails when the medium does")]
 pub trait Storage {
-    /// The units in one bank. See [`bank_len`](crate::bank_len).
+    /// The units in one bank. That is [`bank_len`](crate::bank_len) divided by [`UNIT_LEN`], or more.
     fn bank_units(&self) -> usize;
 
     /// Reads from the unit `first` on. An erased unit is all `00` or all `FF`.

@@ -35,3 +35,36 @@ macro_rules! codes {
         }
     };
 }
+
+/// Defines an enum of our own diagnoses. They are numbered from 1, so that 0 can mean "none" in C.
+/// It is for the crates of this stack, and no part of the API.
+#[doc(hidden)]
+#[macro_export]
+macro_rules! diagnoses {
+    ($(#[$doc:meta])* $type:ident { $($name:ident = $number:literal, $text:literal;)* }) => {
+        $(#[$doc])*
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+        #[non_exhaustive]
+        pub enum $type {
+            $(#[doc = concat!("Because ", $text, ".")] $name = $number,)*
+        }
+
+        impl $type {
+            /// Every one, in the order of their numbers.
+            pub const ALL: &[Self] = &[$(Self::$name),*];
+
+            /// What it means, in a few words.
+            pub const fn text(self) -> &'static str {
+                match self {
+                    $(Self::$name => $text,)*
+                }
+            }
+        }
+
+        impl core::fmt::Display for $type {
+            fn fmt(&self, f: &mut core::fmt::Formatter<'_>) -> core::fmt::Result {
+                f.write_str(self.text())
+            }
+        }
+    };
+}

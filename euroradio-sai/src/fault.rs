@@ -1,51 +1,23 @@
 //! The errors of 098 §5.4.10, and their counters.
 
-use core::fmt;
-
-macro_rules! faults {
-    ($($name:ident = $number:literal, $text:literal;)*) => {
-        /// What the SAI has found wrong. The numbers are stable.
-        #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-        #[non_exhaustive]
-        pub enum Fault {
-            $(#[doc = concat!("Because ", $text, ".")] $name = $number,)*
-        }
-
-        impl Fault {
-            /// Every fault, in the order of their numbers.
-            pub const ALL: &[Self] = &[$(Self::$name),*];
-
-            /// What it means, in a few words.
-            pub const fn text(self) -> &'static str {
-                match self {
-                    $(Self::$name => $text,)*
-                }
-            }
-        }
-    };
-}
-
-faults! {
-    Malformed = 0, "a message is not a well-formed SAI message";
-    Unexpected = 1, "an SAI message of this type is not expected now, or with this defence";
-    Repeated = 2, "a message is repeated, or older than one that has arrived";
-    Lost = 3, "messages are missing, though no more than are allowed";
-    TooManyLost = 4, "more messages are missing than are allowed";
-    TooOld = 5, "a message is too old";
-    FromFuture = 6, "a time stamp lies in the future";
-    Silence = 7, "the peer has not sent within its period";
-    StartTimeout = 8, "the start-up of the SAI was not finished in time";
-    Offset = 9, "the two ends' estimates of the clock offset disagree";
-    UpdateTimeout = 10, "an update of the clock offset was not answered in time";
-    PeerCycle = 11, "the peer's SAI version is not 1, or its execution cycle is 0";
-    CycleAlarm = 12, "the peer's execution cycle counter lags too far behind";
-    DelayTest = 13, "a delay test was not answered in time";
-    Overflow = 14, "the messages of one execution cycle do not fit the buffer";
-}
-
-impl fmt::Display for Fault {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(self.text())
+etcs_types::diagnoses! {
+    /// What the SAI has found wrong. The numbers are stable.
+    Fault {
+        Malformed = 1, "a message is not a well-formed SAI message";
+        Unexpected = 2, "an SAI message of this type is not expected now, or with this defence";
+        Repeated = 3, "a message is repeated, or older than one that has arrived";
+        Lost = 4, "messages are missing, though no more than are allowed";
+        TooManyLost = 5, "more messages are missing than are allowed";
+        TooOld = 6, "a message is too old";
+        FromFuture = 7, "a time stamp lies in the future";
+        Silence = 8, "the peer has not sent within its period";
+        StartTimeout = 9, "the start-up of the SAI was not finished in time";
+        Offset = 10, "the two ends' estimates of the clock offset disagree";
+        UpdateTimeout = 11, "an update of the clock offset was not answered in time";
+        PeerCycle = 12, "the peer's SAI version is not 1, or its execution cycle is 0";
+        CycleAlarm = 13, "the peer's execution cycle counter lags too far behind";
+        DelayTest = 14, "a delay test was not answered in time";
+        Overflow = 15, "the messages of one execution cycle do not fit the buffer";
     }
 }
 
@@ -58,11 +30,11 @@ pub struct Faults([u32; Fault::ALL.len()]);
 impl Faults {
     /// How often `fault` has occurred. It stops at `u32::MAX`.
     pub fn count(&self, fault: Fault) -> u32 {
-        self.0.get(fault as usize).copied().unwrap_or(0)
+        self.0.get(fault as usize - 1).copied().unwrap_or(0)
     }
 
     fn add(&mut self, fault: Fault) {
-        if let Some(count) = self.0.get_mut(fault as usize) {
+        if let Some(count) = self.0.get_mut(fault as usize - 1) {
             *count = count.saturating_add(1);
         }
     }

@@ -4,51 +4,25 @@ use core::fmt;
 
 use crate::{KeyError, Reason};
 
-macro_rules! causes {
-    ($($name:ident = $number:literal, $text:literal;)*) => {
-        /// Why the safety layer refused something. The numbers are stable.
-        #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-        #[non_exhaustive]
-        pub enum Cause {
-            $(#[doc = concat!("Because ", $text, ".")] $name = $number,)*
-        }
-
-        impl Cause {
-            /// Every cause, in the order of their numbers.
-            pub const ALL: &[Self] = &[$(Self::$name),*];
-
-            /// What it means, in a few words.
-            pub const fn text(self) -> &'static str {
-                match self {
-                    $(Self::$name => $text,)*
-                }
-            }
-        }
-    };
-}
-
-causes! {
-    Mac = 0, "the MAC is wrong: the keys differ, or the message was changed";
-    Length = 1, "the SaPDU has the wrong length";
-    MessageType = 2, "an SaPDU of this type is not expected now";
-    Direction = 3, "the direction flag is wrong";
-    PeerType = 4, "the peer's ETCS ID type is not accepted";
-    ResponderId = 5, "another entity than the called one answered";
-    SafetyFeature = 6, "the safety feature is not 01";
-    ReservedBits = 7, "reserved header bits are set";
-    Application = 8, "the application type is not enabled";
-    NoKey = 9, "we have no key for the peer";
-    KeyNotValid = 10, "our key for the peer is not valid now";
-    KeySource = 11, "our key source is out of order";
-    RandomSource = 12, "our random source is out of order";
-    Timeout = 13, "the set-up was not finished in time";
-    MessageLimit = 14, "the session key has reached its message limit";
-    HighPriority = 15, "high-priority data is not accepted here";
-}
-
-impl fmt::Display for Cause {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(self.text())
+etcs_types::diagnoses! {
+    /// Why the safety layer refused something. The numbers are stable.
+    Cause {
+        Mac = 1, "the MAC is wrong: the keys differ, or the message was changed";
+        Length = 2, "the SaPDU has the wrong length";
+        MessageType = 3, "an SaPDU of this type is not expected now";
+        Direction = 4, "the direction flag is wrong";
+        PeerType = 5, "the peer's ETCS ID type is not accepted";
+        ResponderId = 6, "another entity than the called one answered";
+        SafetyFeature = 7, "the safety feature is not 01";
+        ReservedBits = 8, "reserved header bits are set";
+        Application = 9, "the application type is not enabled";
+        NoKey = 10, "we have no key for the peer";
+        KeyNotValid = 11, "our key for the peer is not valid now";
+        KeySource = 12, "our key source is out of order";
+        RandomSource = 13, "our random source is out of order";
+        Timeout = 14, "the set-up was not finished in time";
+        MessageLimit = 15, "the session key has reached its message limit";
+        HighPriority = 16, "high-priority data is not accepted here";
     }
 }
 
@@ -97,7 +71,7 @@ pub struct Rejections {
 impl Rejections {
     /// How often `cause` has occurred. It stops at `u32::MAX`.
     pub fn count(&self, cause: Cause) -> u32 {
-        self.counts.get(cause as usize).copied().unwrap_or(0)
+        self.counts.get(cause as usize - 1).copied().unwrap_or(0)
     }
 
     /// The latest rejection.
@@ -106,7 +80,7 @@ impl Rejections {
     }
 
     pub(crate) fn record(&mut self, rejection: Rejection) {
-        if let Some(count) = self.counts.get_mut(rejection.cause as usize) {
+        if let Some(count) = self.counts.get_mut(rejection.cause as usize - 1) {
             *count = count.saturating_add(1);
         }
         self.last = Some(rejection);

@@ -67,19 +67,18 @@ int main(int argc, char **argv) {
     static er_store store;
     static uint8_t memory[MEMORY_LEN];
     er_answer answer = {.size = sizeof answer};
-    er_result opened = er_store_open(&store, sizeof store, &storage, memory, sizeof memory);
-    if (opened == ER_STORE_BLANK) { /* Never for a damaged store. */
-        opened = er_store_create(&store, sizeof store, &config, &storage, memory, sizeof memory);
-    }
-    CHECK(opened);
+    /* `config` names the entity, its Home KMC and its method. New flash must read as erased. */
+    CHECK(er_store_open_or_create(&store, sizeof store, &config, &storage, memory, sizeof memory));
     CHECK(er_store_apply(&store, request, len, 0, &answer));
     CHECK(er_wipe(request, len)); /* It may hold a transport key. */
+    /* A refusal is an answer too, and goes into the .rsp file. */
+    int failed = fwrite(answer.octets, answer.len, 1, out) != 1 || answer.result != ER_114_PROCESSED;
     /* end apply */
 
     CHECK(er_114_result_text(answer.result, text, sizeof text, &len));
     fprintf(stderr, "%s\n", text);
     CHECK(er_store_checksum(&store, checksum));
     print_hex(checksum, sizeof checksum);
-    CHECK(er_store_release(&store));
-    return fwrite(answer.octets, answer.len, 1, out) != 1 || fclose(out) != 0 || answer.result != 0;
+    CHECK(er_store_deinit(&store));
+    return fclose(out) != 0 || failed;
 }

@@ -11,7 +11,7 @@
 
 #include "posix.h"
 
-enum { TRAIN = 0x02001267, RBC = 0x0193C0F5, ETCS_LEVEL_2 = 0x10, REPORTS = 3 };
+enum { TRAIN = 0x02001267, RBC = 0x0193C0F5, REPORTS = 3 };
 
 static uint8_t answers;
 
@@ -67,9 +67,9 @@ int main(int argc, char **argv) {
     er_config config;
     CHECK(er_config_default(&config, sizeof config, TRAIN));
     CHECK(er_tcp_init(&conn, sizeof conn, &config, &platform, buffer, sizeof buffer));
-    CHECK(er_conn_connect(&conn, now_ms(), RBC, ETCS_LEVEL_2));
+    CHECK(er_conn_connect(&conn, now_ms(), RBC, ER_APPLICATION_ETCS_LEVEL_2));
     run_connection(&conn, stream, on_event);
-    CHECK(er_conn_release(&conn));
+    CHECK(er_conn_deinit(&conn));
     /* end call */
 
     CHECK(er_wipe(kmac, sizeof kmac));

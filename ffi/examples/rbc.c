@@ -53,7 +53,7 @@ int main(int argc, char **argv) {
     }
     CHECK(er_conn_listen(&conn, now_ms()));
     run_connection(&conn, stream, on_event);
-    CHECK(er_conn_release(&conn));
+    CHECK(er_conn_deinit(&conn));
     CHECK(er_wipe(kmac, sizeof kmac));
     return 0;
 }

@@ -105,7 +105,7 @@ struct Circuit {
 
 /// Makes `conn`, of `size` octets, a safe connection over a data call that is already up: the
 /// safety layer on X.224, T.70 and HDLC. `buffer`, of at least ER_CIRCUIT_BUFFER_LEN octets, is the
-/// handle's until it is released.
+/// handle's until its deinit.
 ///
 /// What is to be sent waits in a queue until er_circuit_line_free; when that is full, er_conn_send
 /// and er_conn_send_high_priority give ER_BUSY. While received messages are waiting, the deadline

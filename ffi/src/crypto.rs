@@ -236,6 +236,6 @@ pub unsafe extern "C" fn er_mac_verify_batch(jobs: *mut er_mac_job, count: usize
 
 /// Wipes `mac`.
 #[unsafe(no_mangle)]
-pub unsafe extern "C" fn er_mac_release(mac: *mut er_mac) -> er_result {
+pub unsafe extern "C" fn er_mac_deinit(mac: *mut er_mac) -> er_result {
     handle::release(mac)
 }

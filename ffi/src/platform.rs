@@ -55,7 +55,7 @@ pub struct er_platform {
     /// Gives the session keys.
     pub session_key: er_session_key_fn,
     /// Null, or a DES to use in place of the library's. If it fails, the connection gives
-    /// ER_PLATFORM until it is released, and nothing computed with it is sent or delivered.
+    /// ER_PLATFORM until its deinit, and nothing computed with it is sent or delivered.
     pub des: er_des_fn,
 }
 

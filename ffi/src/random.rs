@@ -141,6 +141,6 @@ pub unsafe extern "C" fn er_random_test(random: *mut er_random) -> er_result {
 
 /// Wipes `random`.
 #[unsafe(no_mangle)]
-pub unsafe extern "C" fn er_random_release(random: *mut er_random) -> er_result {
+pub unsafe extern "C" fn er_random_deinit(random: *mut er_random) -> er_result {
     handle::release(random)
 }

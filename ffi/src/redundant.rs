@@ -195,7 +195,7 @@ pub unsafe extern "C" fn er_redundancy_default(
 }
 
 /// Makes `conn`, of `size` octets. `buffer`, of at least ER_REDUNDANT_BUFFER_LEN octets, is the
-/// handle's until it is released.
+/// handle's until its deinit.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn er_redundant_init(
     conn: *mut er_redundant,
@@ -397,6 +397,6 @@ pub unsafe extern "C" fn er_redundant_link_state(
 
 /// Wipes `conn` and its buffer, in any state. It sends nothing.
 #[unsafe(no_mangle)]
-pub unsafe extern "C" fn er_redundant_release(conn: *mut er_redundant) -> er_result {
+pub unsafe extern "C" fn er_redundant_deinit(conn: *mut er_redundant) -> er_result {
     handle::release(conn)
 }

@@ -89,7 +89,7 @@ void test_circuit(void) {
     OK(er_conn_handle_closed(&train, 0, 2));
     OK(er_conn_poll_event(&train, &event));
     HOLDS(event.origin == ER_ORIGIN_TRANSPORT && event.reason == 1 && event.sub_reason == 2);
-    OK(er_conn_release(&train));
-    OK(er_conn_release(&rbc));
+    OK(er_conn_deinit(&train));
+    OK(er_conn_deinit(&rbc));
     HOLDS(is_zero(&train, sizeof train) && is_zero(buffers, sizeof buffers));
 }

@@ -24,8 +24,8 @@ static void open_both(init_fn *init, const er_platform *on_board) {
 }
 
 static void release_both(void) {
-    OK(er_conn_release(&train));
-    OK(er_conn_release(&rbc));
+    OK(er_conn_deinit(&train));
+    OK(er_conn_deinit(&rbc));
     HOLDS(is_zero(&train, sizeof train) && is_zero(buffers, sizeof buffers));
 }
 
@@ -84,7 +84,7 @@ static int des_calls_left;
 static int32_t hardware_des(void *context, const uint8_t *key, uint8_t decrypt, uint8_t *block) {
     static uint8_t keys[ER_KEY_LEN], blocks[ER_KEY_LEN];
     (void)context;
-    GIVES(ER_BUSY, er_conn_release(&train));
+    GIVES(ER_BUSY, er_conn_deinit(&train));
     for (size_t i = 0; i < ER_KEY_LEN; i++) {
         keys[i] = key[i % 8];
         blocks[i] = block[i % 8];
@@ -161,7 +161,7 @@ void test_tcp(void) {
 static er_result ale_init(er_conn *conn, size_t size, const er_config *settings,
                           const er_platform *unused, uint8_t *buffer, size_t len) {
     (void)unused;
-    return er_ale_init(conn, size, settings, buffer, len);
+    return er_ale_only_init(conn, size, settings, buffer, len);
 }
 
 void test_ale(void) {

@@ -49,7 +49,7 @@ void test_crypto(void) {
     jobs[1].len = 6;
     GIVES(ER_MAC, er_mac_verify_batch(jobs, JOBS));
     HOLDS(jobs[0].result == ER_OK && jobs[1].result == ER_MAC);
-    OK(er_mac_release(&mac));
+    OK(er_mac_deinit(&mac));
     GIVES(ER_HANDLE, er_mac_batch(jobs, 1));
     HOLDS(is_zero(&mac, sizeof mac));
 }
@@ -69,10 +69,10 @@ void test_random(void) {
     static uint8_t out[16];
     OK(er_random_init(&random, sizeof random, stuck, NULL));
     GIVES(ER_SELF_TEST, er_random_fill(&random, out, sizeof out));
-    OK(er_random_release(&random));
+    OK(er_random_deinit(&random));
     OK(er_random_init_x931(&random, sizeof random, KMAC, out, still_clock, NULL));
     OK(er_random_test(&random));
     OK(er_random_fill(&random, out, sizeof out));
     HOLDS(!is_zero(out, sizeof out));
-    OK(er_random_release(&random));
+    OK(er_random_deinit(&random));
 }

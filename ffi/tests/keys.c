@@ -110,7 +110,7 @@ void test_offline(void) {
     OK(er_114_verify(answer.octets, answer.len, ktrans, &read));
     HOLDS(worse == &receipt && answer.result == 0 && read.code == 0 && read.expected_sequence == 2);
 
-    OK(er_store_release(&store));
+    OK(er_store_deinit(&store));
     HOLDS(is_zero(memory, MEMORY / 2));
     OK(er_store_open(&store, sizeof store, &flash, memory, MEMORY));
     OK(er_store_self_test(&store));
@@ -118,7 +118,7 @@ void test_offline(void) {
     OK(er_store_tamper(&store));
     OK(er_store_status(&store, &state));
     HOLDS(state.health == ER_STORE_BLANK && state.keys == 0 && is_zero(banks, sizeof banks));
-    OK(er_store_release(&store));
+    OK(er_store_deinit(&store));
     OK(er_114_file_stem(FROM_2015, 1, stem, sizeof stem, &len));
     HOLDS(stem[1] == '5' && stem[7] == '4' && stem[17] == '1');
 }
@@ -205,8 +205,8 @@ void test_online(void) {
     deliver(&entity, ER_137_COMPLETE);
     OK(er_137_next_call(0, 10, 1, &at));
     HOLDS(at == 36000000);
-    OK(er_137_release(&home));
-    OK(er_137_release(&entity));
-    OK(er_store_release(&store));
+    OK(er_137_deinit(&home));
+    OK(er_137_deinit(&entity));
+    OK(er_store_deinit(&store));
     HOLDS(is_zero(buffers, sizeof buffers));
 }

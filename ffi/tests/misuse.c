@@ -42,8 +42,8 @@ void test_misuse(void) {
     OK(INIT(&conn, sizeof conn, buffer, sizeof buffer));
     copy = conn;
     GIVES(ER_HANDLE, er_conn_listen(&copy, 0));
-    GIVES(ER_HANDLE, er_mac_release((er_mac *)&conn));
-    GIVES(ER_MISALIGNED, er_conn_release(misaligned));
+    GIVES(ER_HANDLE, er_mac_deinit((er_mac *)&conn));
+    GIVES(ER_MISALIGNED, er_conn_deinit(misaligned));
     GIVES(ER_STATE, er_conn_send(&conn, 0, other, 1));
     GIVES(ER_ARGUMENT, er_sl_indicate(&conn, 0, &indication));
     GIVES(ER_ARGUMENT, er_conn_handle(&conn, 0, buffer, 1, &len));
@@ -54,14 +54,14 @@ void test_misuse(void) {
     GIVES(ER_NULL, er_conn_poll_transmit(&conn, NULL));
     transmit.size = sizeof transmit;
     OK(er_conn_poll_transmit(&conn, &transmit));
-    OK(er_conn_release(&conn));
-    GIVES(ER_HANDLE, er_conn_release(&conn));
+    OK(er_conn_deinit(&conn));
+    GIVES(ER_HANDLE, er_conn_deinit(&conn));
 
     GIVES(ER_BUFFER, er_reason_text(4, 1, text, 3, &len));
     HOLDS(len == sizeof "wrong MAC in DT" && text[0] == 0);
-    for (value = 0; er_cause_text(value, text, sizeof text, &len) == ER_OK; value++) {
+    for (value = 1; er_cause_text(value, text, sizeof text, &len) == ER_OK; value++) {
     }
-    HOLDS(value == 16);
+    HOLDS(value == 17);
     OK(er_id_parse("rbc:591/245", 11, &value));
     HOLDS(value == 0x0193C0F5);
     GIVES(ER_MALFORMED, er_id_parse("\xFF", 1, &value));

@@ -68,7 +68,7 @@ void test_redundant(void) {
     settle();
     OK(er_redundant_status(&ends[1], &status));
     HOLDS(events[1].kind == ER_EVENT_DISCONNECTED && events[1].sub_reason == 7 && status.transport_state == 0);
-    OK(er_redundant_release(&ends[0]));
-    OK(er_redundant_release(&ends[1]));
+    OK(er_redundant_deinit(&ends[0]));
+    OK(er_redundant_deinit(&ends[1]));
     HOLDS(is_zero(ends, sizeof ends) && is_zero(buffers, sizeof buffers));
 }

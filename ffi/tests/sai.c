@@ -1,7 +1,7 @@
 #include "check.h"
 
 enum { CALLER, CALLED };
-enum { REPEATED = 2, CYCLE_ALARM = 12, FAULTS = 15 };
+enum { REPEATED = 3, CYCLE_ALARM = 13, FAULTS = 16 };
 
 static er_conn conns[2];
 static er_sai sais[2];
@@ -64,8 +64,8 @@ static void open_both(uint8_t defence) {
 
 static void release_both(void) {
     for (int end = CALLER; end <= CALLED; end++) {
-        OK(er_conn_release(&conns[end]));
-        OK(er_sai_release(&sais[end]));
+        OK(er_conn_deinit(&conns[end]));
+        OK(er_sai_deinit(&sais[end]));
     }
     HOLDS(is_zero(sais, sizeof sais) && is_zero(buffers, sizeof buffers));
 }
@@ -146,9 +146,9 @@ static void wrong_calls(void) {
     GIVES(ER_ARGUMENT, er_sai_start(sai, 0, 2));
     GIVES(ER_ARGUMENT, er_sai_handle(sai, 0, buffers[0], 20));
     GIVES(ER_LENGTH, er_sai_handle(sai, 0, buffers[1], ER_MAX_DATA_LEN + 1));
-    OK(er_sai_release(sai));
+    OK(er_sai_deinit(sai));
     for (uint32_t fault = 0; fault <= FAULTS; fault++) {
-        GIVES(fault < FAULTS ? ER_OK : ER_ARGUMENT, er_sai_fault_text(fault, text, sizeof text, &len));
+        GIVES(fault > 0 && fault < FAULTS ? ER_OK : ER_ARGUMENT, er_sai_fault_text(fault, text, sizeof text, &len));
     }
 }
 

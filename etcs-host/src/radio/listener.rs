@@ -242,6 +242,12 @@ async fn set_up(
             () = shared.wait(|state| state.finished.then_some(())) => {}
             () = queue.closed() => {}
         },
+        // A train that finds the wrong MAC in AU2, or has no key, gives no reason (037 Table 25).
+        Err(Error::Released(Release::Transport(_))) => {
+            tracing::info!(
+                "the call from {address} failed: it ended before the caller had proved who it is, as when the two have no valid key in common"
+            );
+        }
         Err(error) => tracing::info!("the call from {address} failed: {error}"),
     }
 }

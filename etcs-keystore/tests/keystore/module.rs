@@ -188,3 +188,38 @@ fn a_frame_that_has_gone_blank_is_damage() {
     rig.flash.0.borrow_mut().banks[1][3..7].fill([0xFF; UNIT_LEN]);
     assert_eq!(rig.reopened().unwrap_err(), Error::Damaged);
 }
+
+#[test]
+fn only_blank_storage_is_made_anew() {
+    use etcs_keystore::{Config, Error, KeyModule, RamStorage};
+    let [train, other] =
+        ["obu:1", "obu:2"].map(|id| Config::new(id.parse().unwrap(), testkit::keys::KMC));
+    let mut banks = [0; 2 * etcs_keystore::bank_len(256)];
+    let open = |config, banks: &mut [u8]| {
+        KeyModule::open_or_create(config, [0; 256], RamStorage::new(banks)).map(|mut module| {
+            let had = module.status().transport_key;
+            let install = testkit::keys::Requests::to(config.local).install();
+            assert!(
+                module
+                    .officer()
+                    .apply(&install, etcs_keystore::Consent::default())
+                    .unwrap()
+                    .is_processed()
+            );
+            assert!(
+                !module
+                    .officer()
+                    .apply(&[], etcs_keystore::Consent::default())
+                    .unwrap()
+                    .is_processed()
+            );
+            had.is_some()
+        })
+    };
+    assert_eq!(
+        [open(train, &mut banks), open(other, &mut banks), open(train, &mut banks)],
+        [Ok(false), Err(Error::OtherConfig), Ok(true)]
+    );
+    banks.iter_mut().filter(|it| **it == b'E').for_each(|it| *it = 0);
+    assert_eq!(open(train, &mut banks), Err(Error::Damaged));
+}

@@ -53,7 +53,8 @@ fn the_all_method_on_literal_octets() {
 #[test]
 fn a_damaged_store_and_the_notice_of_reception() {
     let [request, result, receipt] = &section("damaged")[..] else { panic!() };
-    let mut module = KeyModule::damaged(config(TRAIN, Method::All), vec![0; 100], Flash::new(100));
+    let mut module =
+        KeyModule::open_damaged(config(TRAIN, Method::All), vec![0; 100], Flash::new(100));
     assert_eq!(module.officer().apply(request, Consent::Routine).unwrap().octets(), result);
     assert_eq!(module.officer().acknowledge(request).octets(), receipt);
 }

@@ -95,7 +95,7 @@ fn both_interfaces_work_on_one_store() {
 #[test]
 fn a_damaged_store_says_so_until_the_kmc_starts_afresh() {
     let mut module =
-        KeyModule::damaged(config(TRAIN, Method::Single), vec![0; 100], Flash::new(100));
+        KeyModule::open_damaged(config(TRAIN, Method::Single), vec![0; 100], Flash::new(100));
     let keys = [key(1)];
     assert_eq!(execute(&mut module, KMC, Body::RequestKeyDbChecksum), [6]);
     assert_eq!(execute(&mut module, KMC, Body::AddKeys((&keys).into())), [6]);

@@ -59,7 +59,7 @@ pub struct er_event {
     pub sub_reason: u8,
     /// An ER_ORIGIN_ value.
     pub origin: u8,
-    /// Our own diagnosis, for er_cause_text.
+    /// Our own diagnosis, for er_cause_text; 0 if this end has refused nothing.
     pub cause: u32,
 }
 

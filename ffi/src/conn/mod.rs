@@ -32,6 +32,16 @@ pub const ER_MAX_DATA_LEN: usize = 1023;
 pub const ER_MAX_HIGH_PRIORITY_LEN: usize = 25;
 /// The ID that calls whichever RBC answers.
 pub const ER_UNKNOWN_RBC: u32 = 0x01FF_FFFF;
+/// Application type: train to RBC.
+pub const ER_APPLICATION_ETCS_LEVEL_2: u8 = 0x10;
+/// Application type: RBC to RBC.
+pub const ER_APPLICATION_RBC_RBC: u8 = 0x1B;
+/// The reason of a normal release.
+pub const ER_REASON_NORMAL: u8 = 0;
+/// For er_conn_handle_closed: the network has failed.
+pub const ER_CLOSED_NETWORK_ERROR: u8 = 1;
+/// For er_conn_handle_closed: the stream has ended for a cause that is not known.
+pub const ER_CLOSED_UNKNOWN: u8 = 5;
 
 /// Handle: one end of one connection. Its init function decides which layers it holds.
 ///
@@ -169,6 +179,6 @@ pub unsafe extern "C" fn er_conn_poll_event(conn: *mut er_conn, event: *mut er_e
 
 /// Wipes `conn` and its buffer, in any state. It sends nothing.
 #[unsafe(no_mangle)]
-pub unsafe extern "C" fn er_conn_release(conn: *mut er_conn) -> er_result {
+pub unsafe extern "C" fn er_conn_deinit(conn: *mut er_conn) -> er_result {
     handle::release(conn)
 }

@@ -24,7 +24,7 @@ struct Bare {
 
 /// Makes `conn`, of `size` octets, the safety layer alone, for a transport of your own. It gives
 /// the ER_T_ kinds of er_transmit, and takes er_sl_indicate. `buffer`, of at least
-/// ER_CONN_BUFFER_LEN octets, is the handle's until it is released.
+/// ER_CONN_BUFFER_LEN octets, is the handle's until its deinit.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn er_sl_init(
     conn: *mut er_conn,

@@ -63,7 +63,7 @@ fn numbered(cause: u32) -> Outcome<Cause> {
 }
 
 /// Sets `*count` to how often the safety layer has refused something for `cause`. Causes are
-/// numbered from 0, which is a wrong MAC. Results: ER_ARGUMENT after the last cause.
+/// numbered from 1, which is a wrong MAC. Results: ER_ARGUMENT after the last cause.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn er_conn_rejections(
     conn: *const er_conn,

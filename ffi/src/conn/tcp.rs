@@ -24,7 +24,7 @@ use crate::{
 pub const ER_ALE_PORT: u16 = 7911;
 
 /// Makes `conn`, of `size` octets, a safe connection over TCP: the safety layer on ALE. `buffer`,
-/// of at least ER_CONN_BUFFER_LEN octets, is the handle's until it is released.
+/// of at least ER_CONN_BUFFER_LEN octets, is the handle's until its deinit.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn er_tcp_init(
     conn: *mut er_conn,
@@ -43,10 +43,10 @@ pub unsafe extern "C" fn er_tcp_init(
 }
 
 /// Makes `conn`, of `size` octets, ALE alone, for a safety layer of your own. Nothing is
-/// authenticated. `buffer`, of at least ER_CONN_BUFFER_LEN octets, is the handle's until it is
-/// released; a packet may fill half of it.
+/// authenticated. `buffer`, of at least ER_CONN_BUFFER_LEN octets, is the handle's until its
+/// deinit; a packet may fill half of it.
 #[unsafe(no_mangle)]
-pub unsafe extern "C" fn er_ale_init(
+pub unsafe extern "C" fn er_ale_only_init(
     conn: *mut er_conn,
     size: usize,
     config: *const er_config,

@@ -153,7 +153,7 @@ pub(super) unsafe fn input(
 }
 
 /// Makes `session`, of `size` octets. `buffer`, of at least ER_137_BUFFER_LEN octets, is the
-/// handle's until it is released.
+/// handle's until its deinit.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn er_137_init(
     session: *mut er_137_session,
@@ -306,6 +306,6 @@ pub unsafe extern "C" fn er_137_poll_event(
 
 /// Wipes `session` and its buffer, in any state. It sends nothing.
 #[unsafe(no_mangle)]
-pub unsafe extern "C" fn er_137_release(session: *mut er_137_session) -> er_result {
+pub unsafe extern "C" fn er_137_deinit(session: *mut er_137_session) -> er_result {
     handle::release(session)
 }

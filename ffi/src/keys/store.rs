@@ -24,6 +24,8 @@ pub const ER_STORE_SIZE: usize = 512;
 pub const ER_METHOD_SINGLE: u32 = 1;
 /// Key handling method: the whole set at once.
 pub const ER_METHOD_ALL: u32 = 2;
+/// The `result` of an er_answer whose request was carried out.
+pub const ER_114_PROCESSED: u8 = 0;
 
 /// Handle: the key module of a train or an RBC. No function gives out a KMAC. Those that take it as
 /// const use keys and change nothing, so hand only a const pointer to code that opens connections.
@@ -71,6 +73,7 @@ impl From<Error> for er_result {
             Error::Blank => ER_STORE_BLANK,
             Error::Version(_) => ER_STORE_VERSION,
             Error::MemoryTooSmall | Error::BankTooSmall => ER_BUFFER,
+            Error::OtherConfig => ER_ARGUMENT,
             Error::SelfTest => ER_SELF_TEST,
             _ => ER_STORE_DAMAGED,
         }
@@ -101,7 +104,7 @@ unsafe fn init(
 }
 
 /// Makes `store`, of `size` octets: runs the self-tests, and loads the keys from `storage` into
-/// `memory`, which is the handle's until it is released. See ER_STORE_MEMORY_LEN. Results:
+/// `memory`, which is the handle's until its deinit. See ER_STORE_MEMORY_LEN. Results:
 /// ER_STORE_BLANK, ER_STORE_DAMAGED, ER_STORE_VERSION, ER_SELF_TEST, ER_PLATFORM; ER_BUFFER if the
 /// memory is too small for the keys, or the banks for the memory.
 #[unsafe(no_mangle)]
@@ -132,6 +135,22 @@ pub unsafe extern "C" fn er_store_create(
     })
 }
 
+/// As er_store_open, but it makes an empty store if `storage` is blank. Results: also ER_ARGUMENT
+/// if the store was made with another `config`.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn er_store_open_or_create(
+    store: *mut er_store,
+    size: usize,
+    config: *const er_store_config,
+    storage: *const er_storage,
+    memory: *mut u8,
+    memory_len: usize,
+) -> er_result {
+    init((store, size), storage, (memory, memory_len), |memory, storage| {
+        Ok(KeyModule::open_or_create(config_at(config)?, memory, storage)?)
+    })
+}
+
 /// As er_store_open, for a store that does not open. The module serves no key, but tells the KMC
 /// that it is beyond repair, until that has it delete all keys on-line. `storage` is not touched.
 #[unsafe(no_mangle)]
@@ -144,7 +163,7 @@ pub unsafe extern "C" fn er_store_open_damaged(
     memory_len: usize,
 ) -> er_result {
     init((store, size), storage, (memory, memory_len), |memory, storage| {
-        Ok(KeyModule::damaged(config_at(config)?, memory, storage))
+        Ok(KeyModule::open_damaged(config_at(config)?, memory, storage))
     })
 }
 
@@ -225,7 +244,8 @@ pub unsafe extern "C" fn er_store_session_key(
     })
 }
 
-/// Fills `key` with the name of the KMAC that er_store_session_key would use. Results: as that.
+/// Fills `key` as er_store_list does, for the KMAC that er_store_session_key would use.
+/// Results: as that.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn er_store_key_for(
     store: *const er_store,
@@ -234,7 +254,11 @@ pub unsafe extern "C" fn er_store_key_for(
     key: *mut er_key,
 ) -> er_result {
     let (peer, utc) = (ExpandedId::new(peer), Some(UtcTime::from_unix_seconds(utc)));
-    run(|| Out::sized(key)?.set(er_key::named(handle::get(store)?.user().key_for(peer, utc)?)))
+    run(|| {
+        let module = handle::get(store)?;
+        let id = module.user().key_for(peer, utc)?;
+        Out::sized(key)?.set(er_key::of(&module.entries().find(|it| it.id == id).ok_or(ER_NO_KEY)?))
+    })
 }
 
 /// Fills up to `capacity` `keys`, without values, from key number `first` on, and sets `*count`.
@@ -391,6 +415,6 @@ pub unsafe extern "C" fn er_store_tamper(store: *mut er_store) -> er_result {
 
 /// Wipes `store` and the keys in its memory, in any state. The storage keeps them.
 #[unsafe(no_mangle)]
-pub unsafe extern "C" fn er_store_release(store: *mut er_store) -> er_result {
+pub unsafe extern "C" fn er_store_deinit(store: *mut er_store) -> er_result {
     handle::release(store)
 }

@@ -57,7 +57,7 @@ pub struct er_sai_event {
 }
 
 /// Makes `sai`, of `size` octets, idle. `buffer`, of at least ER_SAI_MIN_BUFFER_LEN octets, is the
-/// handle's until it is released. All but 2048 of them hold what arrives in one execution cycle,
+/// handle's until its deinit. All but 2048 of them hold what arrives in one execution cycle,
 /// with 2 more octets for each message; more than that releases the connection.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn er_sai_init(
@@ -168,6 +168,6 @@ pub unsafe extern "C" fn er_sai_poll_event(
 
 /// Wipes `sai` and its buffer, in any state. It sends nothing.
 #[unsafe(no_mangle)]
-pub unsafe extern "C" fn er_sai_release(sai: *mut er_sai) -> er_result {
+pub unsafe extern "C" fn er_sai_deinit(sai: *mut er_sai) -> er_result {
     handle::release(sai)
 }

@@ -21,7 +21,7 @@ fn numbered(fault: u32) -> Outcome<Fault> {
     Fault::ALL.iter().copied().find(|&known| known as u32 == fault).ok_or(ER_ARGUMENT)
 }
 
-/// Sets `*count` to how often `fault` has occurred. Faults are numbered from 0. Results:
+/// Sets `*count` to how often `fault` has occurred. Faults are numbered from 1. Results:
 /// ER_ARGUMENT after the last fault.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn er_sai_faults(

@@ -44,7 +44,7 @@ pub unsafe fn run(script: &mut Script) {
         result
     });
     for end in ends {
-        if er_conn_release(end.conn.ptr()) == ER_OK {
+        if er_conn_deinit(end.conn.ptr()) == ER_OK {
             end.conn.assert_wiped();
             end.buffer.assert_wiped();
         }
@@ -94,7 +94,7 @@ impl End {
         match kind {
             Kind::Tcp => er_tcp_init(handle, conn.1, config, platform, start, len),
             Kind::Safety => er_sl_init(handle, conn.1, config, platform, start, len),
-            Kind::Ale => er_ale_init(handle, conn.1, config, start, len),
+            Kind::Ale => er_ale_only_init(handle, conn.1, config, start, len),
         };
         Self { kind, conn, buffer, inbox: VecDeque::new(), last: (std::ptr::null(), 0) }
     }

@@ -38,7 +38,7 @@ pub unsafe fn macs(script: &mut Script) {
     assert_eq!(er_mac_verify_batch(jobs.as_mut_ptr(), jobs.len()), ER_MAC);
     assert!(jobs.iter().enumerate().all(|(at, it)| (it.result == ER_MAC as i32) == (at == wrong)));
     for mac in macs {
-        assert_eq!(er_mac_release(mac.ptr()), ER_OK);
+        assert_eq!(er_mac_deinit(mac.ptr()), ER_OK);
         mac.assert_wiped();
     }
 }
@@ -61,6 +61,6 @@ pub unsafe fn random(script: &mut Script) {
     let result = er_random_fill(handle, out.as_mut_ptr(), out.len());
     reach!("random:", result);
     script.or(ER_OK, |_| er_random_test(handle));
-    assert_eq!(er_random_release(handle), ER_OK);
+    assert_eq!(er_random_deinit(handle), ER_OK);
     random.assert_wiped();
 }

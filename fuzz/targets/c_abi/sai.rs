@@ -52,7 +52,7 @@ pub unsafe fn run(script: &mut Script) {
         result
     });
     for (sai, buffer) in ends {
-        if er_sai_release(sai.ptr()) == ER_OK {
+        if er_sai_deinit(sai.ptr()) == ER_OK {
             sai.assert_wiped();
             buffer.assert_wiped();
         }

@@ -66,11 +66,11 @@ pub unsafe fn run(script: &mut Script) {
             result
         }
     });
-    if er_store_release(world.store.ptr()) == ER_OK {
+    if er_store_deinit(world.store.ptr()) == ER_OK {
         world.store.assert_wiped();
     }
     for (session, buffer) in world.sessions {
-        if er_137_release(session.ptr()) == ER_OK {
+        if er_137_deinit(session.ptr()) == ER_OK {
             session.assert_wiped();
             buffer.assert_wiped();
         }
@@ -95,7 +95,7 @@ impl World {
         let config = er_store_config { local, home_kmc, method, ..blank() };
         let (store, size, storage) = (self.store.ptr(), self.store.1, &raw const self.storage);
         let (memory, len) = (self.memory.ptr(), self.memory.1);
-        er_store_release(store);
+        er_store_deinit(store);
         match how {
             0 => er_store_create(store, size, &raw const config, storage, memory, len),
             1 => er_store_open_damaged(store, size, &raw const config, storage, memory, len),
@@ -140,7 +140,7 @@ impl World {
                 )
             }
             3 => {
-                er_store_release(store);
+                er_store_deinit(store);
                 script.or((), |it| *flash.0.ptr::<u8>().add(it.below(flash.0.1)) ^= 1);
                 self.open(script.below(6), script)
             }
