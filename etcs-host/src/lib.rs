@@ -32,6 +32,6 @@ pub mod store;
 pub mod tls;
 
 pub use radio::{
-    Connection, Endpoint, Error, Event, Incoming, Listener, Location, Message, Port, ResolveError,
-    Resolver, Statistics,
+    Connection, Endpoint, Error, Event, Incoming, Listener, Location, Message, Observer, Port,
+    ResolveError, Resolver, Statistics, Traffic,
 };

@@ -9,7 +9,7 @@ use euroradio_transport::{ale, cs, dns::TcpSettings};
 use tokio::net::{TcpStream, ToSocketAddrs};
 
 use super::{
-    Connection, Error, Incoming, Listener, Port, Resolver,
+    Connection, Error, Incoming, Listener, Observer, Port, Resolver,
     connection::{authenticate, establish},
     driver::{Owner, Shared},
     serial::Line,
@@ -42,6 +42,8 @@ pub struct Endpoint {
     /// The most callers that a listener holds before they have proved who they are. One more
     /// pushes out the oldest, so silent callers cannot lock a train out. Default: 4,096.
     pub max_unproven: usize,
+    /// Who is told the octets of each TCP connection. Default: nobody.
+    pub observer: Option<Arc<dyn Observer>>,
     pub(super) keys: Keys,
 }
 
@@ -61,6 +63,7 @@ impl Endpoint {
             tcp: TcpSettings::RECOMMENDED,
             application: ApplicationType::ETCS_LEVEL_2,
             max_unproven: 4096,
+            observer: None,
             keys: Keys(Arc::new(keys)),
         }
     }
@@ -113,11 +116,7 @@ impl Endpoint {
         to: &[SocketAddr],
     ) -> Result<Connection, Error> {
         let mut state = State::new(self, Stack::redundant(self, to.len())?, to.len())?;
-        state
-            .wires
-            .iter_mut()
-            .zip(to)
-            .for_each(|(wire, &address)| wire.to = Some((address, self.tcp).into()));
+        state.wires.iter_mut().zip(to).for_each(|(wire, &address)| wire.aim(address, self.tcp));
         state.connect(peer, self.application)?;
         establish(state, to.first().copied()).await
     }
@@ -146,7 +145,7 @@ impl Endpoint {
         device: &Path,
     ) -> Result<Connection, Error> {
         let mut state = State::new(self, Stack::circuit(self)?, 1)?;
-        state.wires[0].attach(Io::Serial(Line::open(device, self.bit_rate)?));
+        state.wires[0].attach(Io::Serial(Line::open(device, self.bit_rate)?), sl::Role::Initiator);
         state.connect(peer, self.application)?;
         establish(state, None).await
     }
@@ -185,7 +184,7 @@ impl Endpoint {
         let too_slow = |_| io::Error::new(io::ErrorKind::TimedOut, "no TCP connection in time");
         let stream = tokio::time::timeout(self.safety.testab, open).await.map_err(too_slow)??;
         let address = stream.peer_addr()?;
-        state.wires[0].attach(Io::Tcp(stream));
+        state.wires[0].attach(Io::Tcp(stream), sl::Role::Initiator);
         establish(*state, Some(address)).await
     }
 }

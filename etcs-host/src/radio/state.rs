@@ -81,7 +81,9 @@ impl State {
                 keys: endpoint.keys.clone(),
                 rng: SysRng,
             },
-            wires: std::iter::repeat_with(Wire::default).take(wires).collect(),
+            wires: std::iter::repeat_with(|| Wire::new(endpoint.observer.clone()))
+                .take(wires)
+                .collect(),
             links: [LinkState::Down; _],
             sai: endpoint
                 .sai
@@ -111,7 +113,7 @@ impl State {
     /// A call begins on `io`, or gets another link.
     pub(super) fn listen(&mut self, link: LinkIndex, io: Io) -> Result<(), Error> {
         self.request(|it| it.input(Input::Listen(link)))
-            .map(|()| self.wires[usize::from(link.0)].attach(io))
+            .map(|()| self.wires[usize::from(link.0)].attach(io, Role::Responder))
     }
 
     pub(super) fn accept(&mut self) -> Result<(), Error> {
