@@ -1,10 +1,11 @@
 //! `listen` and `connect`, and the options they share.
 
+mod capture;
 mod connect;
 mod listen;
 mod modes;
 
-use std::{net::SocketAddr, num::NonZeroU32, path::PathBuf, time::Duration};
+use std::{net::SocketAddr, num::NonZeroU32, path::PathBuf, sync::Arc, time::Duration};
 
 use anyhow::{Context, ensure};
 pub use connect::Connect;
@@ -39,6 +40,9 @@ struct EndpointOptions {
     /// The most messages, both directions together, on one connection
     #[arg(long, value_name = "COUNT")]
     message_limit: Option<NonZeroU32>,
+    /// Record the traffic in this new pcap file, for `decode` or Wireshark
+    #[arg(long, value_name = "FILE", conflicts_with = "serial")]
+    capture: Option<PathBuf>,
     #[command(flatten)]
     modes: modes::Modes,
 }
@@ -61,6 +65,9 @@ impl EndpointOptions {
         endpoint.safety.message_limit = self.message_limit;
         endpoint.ale.set_up_timeout = self.setup_timeout;
         self.modes.apply(&mut endpoint);
+        if let Some(path) = &self.capture {
+            endpoint.observer = Some(Arc::new(capture::Capture::create(path)?));
+        }
         Ok(endpoint)
     }
 }
