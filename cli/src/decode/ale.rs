@@ -1,7 +1,7 @@
 //! Explaining the ALE packets of one connection.
 
 use etcs_crypto::Kmac;
-use etcs_types::ExpandedId;
+use etcs_types::{ApplicationType, ExpandedId};
 use euroradio_sl::{Role, sapdu::SaPdu};
 use euroradio_transport::ale::{Class, Kind, LinkFlag, Packet, SequenceNumber};
 
@@ -14,13 +14,25 @@ use super::{
 pub struct Conversation<'k> {
     safety: safety::Conversation<'k>,
     class: Class,
+    /// The N/R flag that is due, once it is known.
+    link: Option<LinkFlag>,
     /// By the sender's role.
     last: [Option<SequenceNumber>; 2],
 }
 
 impl<'k> Conversation<'k> {
     pub fn new(kmac: Option<&'k Kmac>) -> Self {
-        Self { safety: safety::Conversation::new(kmac), class: Class::D, last: [None; 2] }
+        Self {
+            safety: safety::Conversation::new(kmac),
+            class: Class::D,
+            link: Some(LinkFlag::NORMAL),
+            last: [None; 2],
+        }
+    }
+
+    /// For a TCP connection that may be either link of a redundant pair.
+    pub fn on_any_link(kmac: Option<&'k Kmac>) -> Self {
+        Self { link: None, ..Self::new(kmac) }
     }
 
     /// `sender` is who sent it, if that is known from elsewhere.
@@ -67,7 +79,8 @@ impl<'k> Conversation<'k> {
             Kind::Au1 { calling, called, class } => {
                 (self.class, self.last) = (class, [None; 2]);
                 ale.text("calling", calling).text("called", called).value("class", class.0);
-                if class != Class::D {
+                let may_be_a = packet.application == ApplicationType::RBC_RBC;
+                if class != Class::D && !(may_be_a && class == Class::A) {
                     record.remark("the class of service is not D (03), which a train must use");
                 }
                 Some(calling)
@@ -80,6 +93,11 @@ impl<'k> Conversation<'k> {
                 record.error = Some(format!("the ALE packet type {number} is not defined"));
                 None
             }
+            Kind::Other(_) => {
+                // A standby link has no AU1 to name its class.
+                self.class = Class::A;
+                None
+            }
             _ => None,
         };
         if let (Some(address), Some(claimed)) = (address, claimed)
@@ -88,8 +106,14 @@ impl<'k> Conversation<'k> {
             record
                 .remark(format_args!("the ALE address is {address}, but the SaPDU says {claimed}"));
         }
-        if packet.link != LinkFlag::NORMAL {
-            record.remark(format_args!("N/R is {}, and must be 1 on a single link", packet.link.0));
+        // Only fixed equipment has a second link.
+        let is_single = matches!(packet.application.0, 0x10..=0x17);
+        let due = *self.link.get_or_insert(if is_single { LinkFlag::NORMAL } else { packet.link });
+        if packet.link != due {
+            record.remark(format_args!(
+                "N/R is {}, and must be {} on this link",
+                packet.link.0, due.0
+            ));
         }
         ale
     }

@@ -1,8 +1,11 @@
 //! `euroradio decode`.
 
 pub mod ale;
+mod capture;
+mod detect;
 mod hdlc;
 pub mod record;
+mod report;
 mod safety;
 mod subset038;
 mod subset114;
@@ -15,25 +18,28 @@ use std::{
     path::PathBuf,
 };
 
-use anyhow::{Context, ensure};
+use anyhow::{Context, anyhow, ensure};
+use detect::Shape;
 use etcs_crypto::Kmac;
 use etcs_host::hex_text::{self, Lines};
-use euroradio_transport::ale::{HEADER_LEN, Packet, ParseError, Reassembler};
-use record::{Record, Verdict};
+use euroradio_transport::ale::{ParseError, Reassembler};
+use record::Record;
+use report::Report;
 use zeroize::Zeroizing;
 
-use crate::{key_file, output::say};
+use crate::key_file;
 
 /// Explain messages, and judge their MACs
 ///
-/// FILE holds binary messages, or hex text with one packet a line. The exit status is 1 if a MAC
-/// is bad or a message is malformed.
+/// FILE holds a capture (pcap or pcapng), binary messages, or hex text with one packet a line. The
+/// exit status is 1 if a MAC is bad, a message is malformed or the file is damaged.
 #[derive(Debug, clap::Args)]
-#[command(after_help = "Example:\n  euroradio decode --as ale --kmac-file kmac.hex packets.hex")]
+#[command(after_help = "Example:\n  euroradio decode --kmac-file kmac.hex call.pcap\n  \
+    euroradio decode --as ale --kmac-file kmac.hex packets.hex")]
 pub struct Decode {
-    /// What the file holds
-    #[arg(long = "as", value_name = "FORMAT", default_value = "ale")]
-    format: Format,
+    /// What the file holds [default: detected]
+    #[arg(long = "as", value_name = "FORMAT")]
+    format: Option<Format>,
     /// A file with the KMAC as 48 hex digits, to check the MACs of a connection
     #[arg(long, value_name = "FILE")]
     kmac_file: Option<PathBuf>,
@@ -57,6 +63,8 @@ pub struct Decode {
 enum Format {
     /// Euroradio over TCP
     Ale,
+    /// Euroradio over TCP, in a pcap or pcapng file
+    Capture,
     /// Euroradio over a circuit-switched call: the octets on the line
     Hdlc,
     /// Off-line key management, between two KMCs
@@ -72,12 +80,90 @@ const MAX_MESSAGES_LEN: usize = etcs_host::medium::MAX_REQUEST_LEN;
 
 type Print<'a> = &'a mut dyn FnMut(Record) -> anyhow::Result<()>;
 
+/// How many lines of hex text may pass before one shows the format.
+const MAX_UNKNOWN_LINES: usize = 16;
+
+const UNKNOWN_FORMAT: &str = "the format cannot be detected; name it with --as";
+
 impl Decode {
     pub fn run(self) -> anyhow::Result<()> {
         let kmac: Option<Kmac> = self.kmac_file.as_deref().map(key_file::any).transpose()?;
-        let mut explainer = match self.format {
-            Format::Ale => Explainer::Ale(ale::Conversation::new(kmac.as_ref())),
-            Format::Hdlc => Explainer::Hdlc(Box::new(hdlc::Call::new(kmac.as_ref()))),
+        let mut report = Report::new(self.json, self.file.as_os_str() == "-");
+        let outcome = self.read(kmac.as_ref(), &mut |record| report.add(record));
+        // What came before a failure is still printed.
+        report.flush()?;
+        outcome.map_err(|error| {
+            // An error with a context has named its own file.
+            let is_ours =
+                error.chain().next().is_some_and(<dyn std::error::Error>::is::<io::Error>);
+            if is_ours {
+                error.context(format!("cannot read {}", self.file.display()))
+            } else {
+                error
+            }
+        })?;
+        report.finish()
+    }
+
+    fn read(&self, kmac: Option<&Kmac>, print: Print<'_>) -> anyhow::Result<()> {
+        let mut source: Box<dyn Read> = match self.file.to_str() {
+            Some("-") => Box::new(io::stdin()),
+            _ => Box::new(File::open(&self.file)?),
+        };
+        let mut start = Zeroizing::new(Vec::new());
+        let shape = detect::shape(&mut source, &mut start, self.format)?;
+        let source = BufReader::new(start.chain(source));
+        let Shape::Binary(format) = shape else { return self.read_text(source, kmac, print) };
+        let mut explainer = self.explainer(format.context(UNKNOWN_FORMAT)?, kmac)?;
+        explainer.explain(source, print)?;
+        explainer.finish(print)
+    }
+
+    fn read_text(
+        &self,
+        source: impl BufRead,
+        kmac: Option<&Kmac>,
+        print: Print<'_>,
+    ) -> anyhow::Result<()> {
+        let (mut lines, mut first, mut format) = (Lines::new(source), Vec::new(), self.format);
+        while format.is_none()
+            && first.len() < MAX_UNKNOWN_LINES
+            && let Some(line) = lines.next()
+        {
+            format = line.as_ref().ok().and_then(|line| detect::message(&line.octets));
+            first.push(line);
+        }
+        let Some(format) = format else {
+            ensure!(!first.is_empty(), "the input holds no message");
+            return Err(match first.into_iter().find_map(Result::err) {
+                Some(hex_text::Error::Io(error)) => error.into(),
+                Some(error) => anyhow!("{error}; {UNKNOWN_FORMAT}"),
+                None => anyhow!(UNKNOWN_FORMAT),
+            });
+        };
+        let mut explainer = self.explainer(format, kmac)?;
+        for line in first.into_iter().chain(lines) {
+            match line {
+                Ok(line) => explainer.explain(&line.octets[..], &mut |mut record| {
+                    record.fields.value("line", line.number);
+                    print(record)
+                })?,
+                Err(hex_text::Error::Io(error)) => return Err(error.into()),
+                Err(error) => print(Record::malformed(error))?,
+            }
+        }
+        explainer.finish(print)
+    }
+
+    fn explainer<'k>(
+        &self,
+        format: Format,
+        kmac: Option<&'k Kmac>,
+    ) -> anyhow::Result<Explainer<'k>> {
+        Ok(match format {
+            Format::Ale => Explainer::Ale(ale::Conversation::new(kmac)),
+            Format::Capture => Explainer::Capture(kmac),
+            Format::Hdlc => Explainer::Hdlc(Box::new(hdlc::Call::new(kmac))),
             Format::Subset137 => Explainer::Subset137 { show_keys: self.show_keys },
             Format::Subset038 => {
                 let kkmc = self.kkmc_file.as_deref().map(key_file::pair).transpose()?;
@@ -87,40 +173,13 @@ impl Decode {
                 let ktrans = self.ktrans_file.as_deref().map(key_file::pair).transpose()?;
                 Explainer::Subset114(subset114::Decoder { ktrans, show_keys: self.show_keys })
             }
-        };
-        let unreadable = || format!("cannot read {}", self.file.display());
-        let mut source: Box<dyn Read> = match self.file.to_str() {
-            Some("-") => Box::new(io::stdin()),
-            _ => Box::new(File::open(&self.file).with_context(unreadable)?),
-        };
-        let mut start = Vec::new();
-        // A modem's words may come before the first frame.
-        let start_len = if self.format == Format::Hdlc { 64 } else { HEADER_LEN as u64 };
-        source.by_ref().take(start_len).read_to_end(&mut start).with_context(unreadable)?;
-        let source = BufReader::new(start.chain(source));
-
-        let mut report =
-            Report { json: self.json, is_live: self.file.as_os_str() == "-", ..Report::default() };
-        if is_binary(&start) || (self.format == Format::Hdlc && hdlc::is_line(&start)) {
-            explainer.explain(source, &mut |record| report.add(record))?;
-            return explainer.finish(report);
-        }
-        for line in Lines::new(source) {
-            match line {
-                Ok(line) => explainer.explain(&line.octets[..], &mut |mut record| {
-                    record.fields.value("line", line.number);
-                    report.add(record)
-                })?,
-                Err(hex_text::Error::Io(error)) => return Err(error).with_context(unreadable),
-                Err(error) => report.add(Record::malformed(error))?,
-            }
-        }
-        explainer.finish(report)
+        })
     }
 }
 
 enum Explainer<'k> {
     Ale(ale::Conversation<'k>),
+    Capture(Option<&'k Kmac>),
     Hdlc(Box<hdlc::Call<'k>>),
     Subset038(subset038::Decoder),
     Subset114(subset114::Decoder),
@@ -132,6 +191,7 @@ impl Explainer<'_> {
     fn explain(&mut self, source: impl BufRead, print: Print<'_>) -> anyhow::Result<()> {
         match self {
             Self::Ale(conversation) => packets(source, conversation, print),
+            Self::Capture(kmac) => capture::explain(source, *kmac, print),
             Self::Hdlc(call) => call.explain(source, print),
             Self::Subset137 { show_keys } => {
                 subset137::explain(&whole(source)?, *show_keys).try_for_each(print)
@@ -141,11 +201,11 @@ impl Explainer<'_> {
         }
     }
 
-    fn finish(self, mut report: Report) -> anyhow::Result<()> {
-        if let Self::Hdlc(call) = self {
-            call.unfinished().try_for_each(|record| report.add(record))?;
+    fn finish(self, print: Print<'_>) -> anyhow::Result<()> {
+        match self {
+            Self::Hdlc(call) => call.unfinished().try_for_each(print),
+            _ => Ok(()),
         }
-        report.finish()
     }
 }
 
@@ -154,14 +214,6 @@ fn whole(source: impl Read) -> anyhow::Result<Zeroizing<Vec<u8>>> {
     source.take(MAX_MESSAGES_LEN as u64 + 1).read_to_end(&mut octets)?;
     ensure!(octets.len() <= MAX_MESSAGES_LEN, "the input has more than {MAX_MESSAGES_LEN} octets");
     Ok(octets)
-}
-
-/// Text has no control characters but line ends and tabs, and zeros only as halves of UTF-16.
-fn is_binary(start: &[u8]) -> bool {
-    let is_packet = start.len() == HEADER_LEN && Packet::parse(start) != Err(ParseError::Checksum);
-    is_packet
-        || start.starts_with(&[0, 0])
-        || start.iter().any(|octet| matches!(octet, 1..=8 | 14..=25))
 }
 
 /// Explains a stream of packets, up to its end or the first lost border.
@@ -183,46 +235,4 @@ fn packets(
         source.consume(len);
     }
     if stream.is_inside_packet() { print(Record::malformed(ParseError::Truncated)) } else { Ok(()) }
-}
-
-#[derive(Debug, Default)]
-struct Report {
-    json: bool,
-    /// A pipe may be slow, so each message is printed at once.
-    is_live: bool,
-    waiting: Vec<Record>,
-    messages: u64,
-    bad_macs: u64,
-    malformed: u64,
-}
-
-impl Report {
-    fn add(&mut self, record: Record) -> anyhow::Result<()> {
-        self.waiting.push(record);
-        if self.is_live || self.waiting.len() >= 256 { self.flush() } else { Ok(()) }
-    }
-
-    fn flush(&mut self) -> anyhow::Result<()> {
-        let mut records = std::mem::take(&mut self.waiting);
-        safety::judge(&mut records);
-        records.iter().try_for_each(|record| self.print(record))
-    }
-
-    fn print(&mut self, record: &Record) -> anyhow::Result<()> {
-        self.messages += 1;
-        self.bad_macs += u64::from(record.mac == Some(Verdict::Bad));
-        self.malformed += u64::from(record.error.is_some());
-        if self.json { say!("{}", record.to_json()) } else { say!("#{} {record}", self.messages) }
-    }
-
-    fn finish(mut self) -> anyhow::Result<()> {
-        self.flush()?;
-        let Self { messages, bad_macs, malformed, .. } = self;
-        ensure!(messages > 0, "the input holds no message");
-        ensure!(
-            bad_macs + malformed == 0,
-            "of {messages} messages, {bad_macs} have a bad MAC and {malformed} are malformed"
-        );
-        Ok(())
-    }
 }

@@ -68,6 +68,12 @@ impl Fields {
         self.text("issuer", id.issuer).value("serial", id.serial.0)
     }
 
+    /// Puts `first` before the fields that are there.
+    pub fn prepend(&mut self, mut first: Self) {
+        first.0.append(&mut self.0);
+        *self = first;
+    }
+
     pub fn of_key(entry: &KeyEntry<'_>) -> Self {
         let mut fields = Self::default();
         fields.key_id(entry.id).period(entry.validity).ids("peers", entry.peers);
