@@ -65,6 +65,21 @@ impl<'k> Conversation<'k> {
         record
     }
 
+    /// As [`explain`](Self::explain), where other links of the connection may have been seen.
+    pub(super) fn explain_among(
+        &mut self,
+        set_ups: &mut safety::SetUps,
+        packet: &Packet<&[u8]>,
+        sender: Option<Role>,
+    ) -> Record {
+        self.safety.adopt(set_ups);
+        let record = self.explain(packet, sender);
+        if let Kind::Au2 { .. } = packet.kind {
+            self.safety.lend(set_ups);
+        }
+        record
+    }
+
     fn header(
         &mut self,
         record: &mut Record,

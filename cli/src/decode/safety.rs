@@ -2,7 +2,7 @@
 
 mod sai;
 
-use std::rc::Rc;
+use std::{collections::VecDeque, rc::Rc};
 
 use etcs_crypto::{Kmac, Mac, batch};
 use etcs_types::{ApplicationType, EtcsIdType, ExpandedId};
@@ -22,9 +22,33 @@ pub struct Conversation<'k> {
     sessions: Option<Rc<[Session; 2]>>,
 }
 
+/// The latest set-ups, the newest first. A redundant link that is accepted late has the same AU1 as
+/// the first link, but no AU2.
+#[derive(Debug, Default)]
+pub struct SetUps(VecDeque<(Introduction, Rc<[Session; 2]>)>);
+
+impl SetUps {
+    const MAX: usize = 256;
+}
+
 impl<'k> Conversation<'k> {
     pub fn new(kmac: Option<&'k Kmac>) -> Self {
         Self { kmac, application: None, au1: None, sessions: None }
+    }
+
+    /// Offers its session to the other links that have carried the same AU1.
+    pub fn lend(&self, set_ups: &mut SetUps) {
+        if let Some(set_up) = self.au1.zip(self.sessions.clone()) {
+            set_ups.0.truncate(SetUps::MAX - 1);
+            set_ups.0.push_front(set_up);
+        }
+    }
+
+    /// Takes the session of another link with the same AU1, if it has none.
+    pub fn adopt(&mut self, set_ups: &SetUps) {
+        if let (Some(au1), None) = (self.au1, &self.sessions) {
+            self.sessions = set_ups.0.iter().find(|it| it.0 == au1).map(|it| Rc::clone(&it.1));
+        }
     }
 
     /// What the transport says that the next SaPDUs are for.

@@ -8,7 +8,7 @@ use euroradio_transport::ale::{Packet, ParseError};
 
 use super::{
     file::Stamp,
-    framer::{Framer, Loss, resembles_au1},
+    framer::{Found, Framer, Loss, resembles_au1},
     segment::Segment,
     stream::{Piece, Stream},
 };
@@ -16,16 +16,18 @@ use crate::decode::{
     Print,
     ale::Conversation,
     record::{Fields, Record},
+    safety::SetUps,
 };
 
 /// A stream with no packet in this many octets is not ALE. The longest packet has half as many.
 const MAX_SEARCH: u64 = 128 * 1024;
 
-/// Where records go, and what is counted over all connections.
+/// Where records go, and what all connections share.
 pub struct Output<'a> {
     pub print: Print<'a>,
     pub connections: u64,
     pub gaps: u64,
+    pub set_ups: SetUps,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -186,7 +188,7 @@ impl<'k> Connection<'k> {
                 self.content = Content::Ale(out.connections);
             }
             self.report_loss(side, out)?;
-            let record = self.explain(side, found);
+            let record = self.explain(side, found, &mut out.set_ups);
             self.print(side, record, out)?;
         }
         if self.content == Content::Unknown
@@ -197,19 +199,15 @@ impl<'k> Connection<'k> {
         Ok(())
     }
 
-    fn explain<H: AsRef<[u8]>>(
-        &mut self,
-        side: usize,
-        found: Result<Vec<u8>, (ParseError, H)>,
-    ) -> Record {
+    fn explain(&mut self, side: usize, found: Found, set_ups: &mut SetUps) -> Record {
         let role = |caller| if caller == side { Role::Initiator } else { Role::Responder };
         match found {
             Ok(packet) => Packet::parse(&packet).map_or_else(Record::malformed, |packet| {
-                self.conversation.explain(&packet, self.caller.map(role))
+                self.conversation.explain_among(set_ups, &packet, self.caller.map(role))
             }),
             Err((error, header)) => {
                 let mut record = Record::malformed(error);
-                record.fields.octets("header", header.as_ref());
+                record.fields.octets("header", &header);
                 record
             }
         }

@@ -11,6 +11,9 @@ pub struct Loss {
     pub skipped: u64,
 }
 
+/// A packet, or the header that stands in its place and what is wrong with it.
+pub type Found = Result<Vec<u8>, (ParseError, [u8; HEADER_LEN])>;
+
 #[derive(Default)]
 pub struct Framer {
     buffer: Vec<u8>,
@@ -37,8 +40,7 @@ impl Framer {
         self.buffer.extend(octets);
     }
 
-    /// The next packet, or the header that stands in its place and what is wrong with it.
-    pub fn pop(&mut self) -> Option<Result<Vec<u8>, (ParseError, [u8; HEADER_LEN])>> {
+    pub fn pop(&mut self) -> Option<Found> {
         while let Some(&header) = self.buffer[self.done..].first_chunk::<HEADER_LEN>() {
             if self.is_at_border || is_plausible(&header) {
                 match Packet::parse(&header) {

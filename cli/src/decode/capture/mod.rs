@@ -20,7 +20,7 @@ pub use framer::resembles_au1;
 use segment::Segment;
 use tracing::info;
 
-use super::Print;
+use super::{Print, safety::SetUps};
 
 const MAX_CONNECTIONS: usize = 16_384;
 /// For the octets that wait, in all connections together.
@@ -29,7 +29,7 @@ const MAX_COST: usize = 64 << 20;
 pub fn explain(source: impl Read, kmac: Option<&Kmac>, print: Print<'_>) -> anyhow::Result<()> {
     let mut table = Table {
         kmac,
-        out: Output { print, connections: 0, gaps: 0 },
+        out: Output { print, connections: 0, gaps: 0, set_ups: SetUps::default() },
         connections: HashMap::new(),
         ranks: BTreeMap::new(),
         cost: 0,
