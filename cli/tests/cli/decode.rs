@@ -7,7 +7,7 @@ use testkit::{example, unhex};
 use crate::rig::*;
 
 /// The example connection in ALE packets.
-fn connection() -> Vec<Vec<u8>> {
+pub fn connection() -> Vec<Vec<u8>> {
     [
         ("001E0110000001015627 02987654 01123456 03", &example::AU1[..]),
         ("0021011000000102B520 01123456", &example::AU2),
@@ -26,7 +26,7 @@ fn decode(options: &str, packets: &[Vec<u8>]) -> Run {
     desk.run(&format!("decode --as ale --json {options} packets.hex"))
 }
 
-fn column(run: &Run, name: &str) -> String {
+pub fn column(run: &Run, name: &str) -> String {
     let cell = |record: &Value| record[name].as_str().unwrap_or("-").to_owned();
     run.json().iter().map(cell).collect::<Vec<_>>().join(" ")
 }
@@ -94,7 +94,7 @@ fn the_recorded_session_gets_the_recorded_verdicts() {
 }
 
 /// A DT with any MAC, in an ALE packet.
-fn dt(application: ApplicationType, user_data: &str) -> Vec<u8> {
+pub fn dt(application: ApplicationType, user_data: &str) -> Vec<u8> {
     let sapdu = unhex(&format!("0A {user_data} 0102030405060708"));
     let template = &connection()[2];
     let template = Packet::parse(template).unwrap();
@@ -183,4 +183,35 @@ fn no_key_between_kmcs_is_ever_shown() {
         let all = (run.out + &run.err).to_uppercase();
         assert!(["01234567", "6E332278", "10131516"].iter().all(|key| !all.contains(key)), "{all}");
     }
+}
+
+#[test]
+fn the_format_is_detected_in_hex_and_in_binary() {
+    let mut requests = testkit::keys::Requests::to(TRAIN.parse().unwrap());
+    for (message, name) in [
+        (connection().remove(0), "AU1"),
+        (requests.install(), "INSTALL_TRANSPORT_KEY"),
+        (unhex("00000014 02 010000A9 05000001 00000000 0007 0A"), "NOTIF_END_OF_UPDATE"),
+        (unhex(BETWEEN_KMCS[0]), "KMAC-EXCHANGE"),
+        (unhex(BETWEEN_KMCS[2]), "KMAC-UPDATE"),
+        (unhex(BETWEEN_KMCS[6]), "KMAC-NEGACK"),
+        (unhex("7E 01 7F EF9D 7E"), "SABME"),
+        ([b"CONNECT 4800\r\n", &unhex("7E 01 73 8357 7E")[..]].concat(), "UA"),
+    ] {
+        for input in [format!("# ~\n\n{}\n", hex::encode(&message)).into_bytes(), message] {
+            assert_eq!(column(&Desk::new().feed("decode --json -", input).ok(), "type"), name);
+        }
+    }
+}
+
+#[test]
+fn an_unknown_format_is_not_guessed() {
+    let desk = Desk::new();
+    for input in [&b"0102\n"[..], &[1, 2, 3], b"words"] {
+        assert_eq!(desk.feed("decode -", input).fails(1, "name it with --as").out, "");
+    }
+    desk.run("decode -").fails(1, "no message");
+    desk.run("decode absent").fails(1, "cannot read absent");
+    let late = desk.feed("decode --json -", format!("0102\n{}", hex::encode(&connection()[0])));
+    assert_eq!(column(&late.fails(1, "1 are malformed"), "type"), "MALFORMED AU1");
 }

@@ -1,6 +1,8 @@
 //! The program, as its users run it.
 
 mod browser;
+mod capture;
+mod capture_decode;
 mod circuit_decode;
 mod decode;
 mod entity;
