@@ -35,6 +35,6 @@ pub mod tls;
 
 pub use files::FileError;
 pub use radio::{
-    Connection, Endpoint, Error, Event, Incoming, Listener, Location, Message, Port, ResolveError,
-    Resolver, Statistics,
+    Connection, Endpoint, Error, Event, Incoming, Listener, Location, Message, Observer, Port,
+    ResolveError, Resolver, Statistics, Traffic,
 };
