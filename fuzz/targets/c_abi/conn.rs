@@ -3,6 +3,7 @@
 use std::collections::VecDeque;
 
 use euroradio::{
+    circuit::*,
     conn::{config::*, event::*, inspect::*, safety::*, status::*, tcp::*, *},
     mailbox::er_transmit,
 };
@@ -15,6 +16,7 @@ enum Kind {
     Tcp,
     Safety,
     Ale,
+    Circuit,
 }
 
 struct End {
@@ -28,7 +30,8 @@ struct End {
 }
 
 pub unsafe fn run(script: &mut Script) {
-    let (kind, fuse) = (script.pick(&[Kind::Tcp, Kind::Safety, Kind::Ale]), Fuse::new(script));
+    let (kind, fuse) =
+        (script.pick(&[Kind::Tcp, Kind::Safety, Kind::Ale, Kind::Circuit]), Fuse::new(script));
     let has_des = script.flag();
     let mut ends = [0, 1].map(|side| End::new(kind, side, &fuse, has_des, script));
     let mut now = 0;
@@ -36,7 +39,18 @@ pub unsafe fn run(script: &mut Script) {
     er_conn_connect(ends[0].conn.ptr(), now, RBC.value(), 0x10);
     poll(&mut ends, 0);
     steps(script, Script::MAX_STEPS, |script| {
-        let side = script.below(2);
+        let Some(side) = side_or_rest(script) else {
+            for side in [1, 0].repeat(8) {
+                let conn = ends[side].conn.ptr();
+                ends[side].receive(now, &mut Script(&[]));
+                poll(&mut ends, side);
+                er_conn_accept(conn, now);
+                poll(&mut ends, side);
+                er_circuit_line_free(conn, now);
+                poll(&mut ends, side);
+            }
+            return ER_OK;
+        };
         let result = ends[side].call(&mut now, script);
         if !script.rarely() {
             poll(&mut ends, side);
@@ -66,6 +80,19 @@ unsafe fn poll(ends: &mut [End; 2], side: usize) {
     }
 }
 
+unsafe fn circuit(script: &mut Script) -> er_circuit_config {
+    let mut it = fetch(|it| er_circuit_config_default(it, size_of::<er_circuit_config>())).unwrap();
+    if script.rarely() {
+        let limits =
+            [&mut it.set_up_timeout_ms, &mut it.closing_timeout_ms, &mut it.stall_timeout_ms];
+        for field in limits.into_iter().chain([&mut it.t1_ms, &mut it.t4_ms]) {
+            *field = script.or(*field, Script::u32);
+        }
+        (it.frame_bits, it.window, it.n2) = (8 * u16::from(script.u8()), script.u8(), script.u8());
+    }
+    it
+}
+
 impl End {
     unsafe fn new(
         kind: Kind,
@@ -76,7 +103,7 @@ impl End {
     ) -> Self {
         let id = IDS[side].value();
         let mut it = fetch(|it| er_config_default(it, size_of::<er_config>(), id)).unwrap();
-        it.high_priority = [2, 1][side] * u8::from(kind == Kind::Safety);
+        it.high_priority = [2, 1][side] * u8::from(matches!(kind, Kind::Safety | Kind::Circuit));
         if script.rarely() {
             let times = [&mut it.testab_ms, &mut it.responder_timeout_ms, &mut it.message_limit];
             let more =
@@ -87,13 +114,17 @@ impl End {
             peers.into_iter().chain(more).for_each(|it| *it = script.or(*it, Script::u8));
         }
         let conn = Block::new(script.or(ER_CONN_SIZE, |it| 1024 + it.below(64)));
-        let buffer = Block::new(script.or(ER_CONN_BUFFER_LEN, |it| it.below(8000)));
+        let least = if kind == Kind::Circuit { ER_CIRCUIT_BUFFER_LEN } else { ER_CONN_BUFFER_LEN };
+        let buffer = Block::new(script.or(least, |it| it.below(2 * least)));
         let (config, platform) = (&raw const it, fuse.platform(has_des));
         let (handle, platform, start, len) =
             (conn.ptr(), &raw const platform, buffer.ptr(), buffer.1);
         match kind {
             Kind::Tcp => er_tcp_init(handle, conn.1, config, platform, start, len),
             Kind::Safety => er_sl_init(handle, conn.1, config, platform, start, len),
+            Kind::Circuit => {
+                er_circuit_init(handle, conn.1, config, &circuit(script), platform, start, len)
+            }
             Kind::Ale => er_ale_init(handle, conn.1, config, start, len),
         };
         Self { kind, conn, buffer, inbox: VecDeque::new(), last: (std::ptr::null(), 0) }
@@ -127,11 +158,9 @@ impl End {
                 er_conn_rejections(conn, script.u8().into(), &mut 0);
                 er_conn_deadline(conn, clock)
             }
-            // Data that lies in the handle's own buffer.
+            16 => er_circuit_line_free(conn, now),
             15 => {
-                let at = script.below(self.buffer.1);
-                let (start, len) =
-                    (self.buffer.ptr::<u8>().add(at), script.below(self.buffer.1 - at));
+                let (start, len) = self.buffer.part(script);
                 er_conn_handle(conn, now, start, len, &mut 0);
                 er_conn_send(conn, now, start, len)
             }
@@ -140,12 +169,16 @@ impl End {
     }
 
     unsafe fn receive(&mut self, now: u64, script: &mut Script) -> er_result {
-        let (mut kind, mut data) = self.inbox.pop_front().unwrap_or_default();
+        let Some((mut kind, mut data)) = self.inbox.pop_front() else { return ER_NONE };
         if script.rarely() {
             kind = script.or(kind, |it| it.below(24).try_into().unwrap());
             script.mutate(&mut data);
-            if self.kind != Kind::Safety && script.flag() {
-                mend::ale(&mut data);
+            match (self.kind, script.flag()) {
+                (Kind::Tcp | Kind::Ale, true) => mend::ale(&mut data),
+                (Kind::Circuit, true) if data.len() > 4 => {
+                    data = mend::hdlc(&data[1..data.len() - 3]);
+                }
+                _ => {}
             }
             data.shrink_to_fit();
         }

@@ -10,14 +10,23 @@ mod conn;
 mod crypto;
 mod memory;
 mod platform;
+mod redundant;
 mod sai;
 mod store;
 mod values;
 
 use euroradio_fuzz::Script;
 
-const PARTS: [unsafe fn(&mut Script); 7] =
-    [conn::run, sai::run, store::run, codecs::run, crypto::macs, crypto::random, values::run];
+const PARTS: [unsafe fn(&mut Script); 8] = [
+    conn::run,
+    redundant::run,
+    sai::run,
+    store::run,
+    codecs::run,
+    crypto::macs,
+    crypto::random,
+    values::run,
+];
 
 libfuzzer_sys::fuzz_target!(|input: &[u8]| {
     let script = &mut Script(input);

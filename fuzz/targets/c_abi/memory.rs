@@ -22,6 +22,12 @@ impl Block {
         self.0.cast()
     }
 
+    /// Some of it, as data that lies in a handle's own buffer.
+    pub fn part(&self, script: &mut Script) -> (*const u8, usize) {
+        let at = script.below(self.1);
+        (self.ptr::<u8>().wrapping_add(at), script.below(self.1 - at))
+    }
+
     pub unsafe fn assert_wiped(&self) {
         assert!(
             std::slice::from_raw_parts(self.ptr::<u8>(), self.1) == vec![0; self.1],
@@ -45,6 +51,11 @@ pub fn steps(script: &mut Script, most: usize, mut step: impl FnMut(&mut Script)
         let result = step(script);
         reach!("result", result);
     }
+}
+
+/// The side that is called next. Without one both ends talk undisturbed, which gets a run deep.
+pub fn side_or_rest(script: &mut Script) -> Option<usize> {
+    script.below(5).checked_sub(1).map(|it| it % 2)
 }
 
 fn zeros<T>() -> MaybeUninit<T> {

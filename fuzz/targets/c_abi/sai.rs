@@ -15,8 +15,22 @@ pub unsafe fn run(script: &mut Script) {
     let ends = [0, 1].map(|_| init(defence, script));
     let (mut inboxes, mut now): ([VecDeque<Vec<u8>>; 2], _) = Default::default();
     let mut last = [(std::ptr::null(), 0); 2];
+    for side in 0..2 {
+        er_sai_start(ends[side].0.ptr(), now, (side == 0).into());
+        poll(ends[side].0.ptr(), &mut inboxes[1 - side], &mut last[side], defence);
+    }
     steps(script, Script::MAX_STEPS, |script| {
-        let side = script.below(2);
+        let Some(side) = side_or_rest(script) else {
+            for side in [1, 0].repeat(4) {
+                let sai = ends[side].0.ptr();
+                match inboxes[side].pop_front() {
+                    Some(data) => er_sai_handle(sai, now, data.as_ptr(), data.len()),
+                    None => er_sai_handle_timeout(sai, now),
+                };
+                poll(sai, &mut inboxes[1 - side], &mut last[side], defence);
+            }
+            return ER_OK;
+        };
         let sai = ends[side].0.ptr();
         let result = match script.below(12) {
             0 => er_sai_start(sai, now, script.or(u8::from(side == 0), Script::u8)),
@@ -40,14 +54,7 @@ pub unsafe fn run(script: &mut Script) {
             }
         };
         if !script.rarely() {
-            while let Some(it) = fetch::<er_transmit>(|it| er_sai_poll_transmit(sai, it)) {
-                inboxes[1 - side].push_back(copy(it.data, it.len));
-            }
-            while let Some(event) = fetch::<er_sai_event>(|it| er_sai_poll_event(sai, it)) {
-                reach!(u32::from(defence) * 16 + event.kind as u32 => "SAI {defence} {:?}", event.kind);
-                copy(event.data, event.len);
-                last[side] = (event.data, event.len);
-            }
+            poll(sai, &mut inboxes[1 - side], &mut last[side], defence);
         }
         result
     });
@@ -56,6 +63,22 @@ pub unsafe fn run(script: &mut Script) {
             sai.assert_wiped();
             buffer.assert_wiped();
         }
+    }
+}
+
+unsafe fn poll(
+    sai: *mut er_sai,
+    to: &mut VecDeque<Vec<u8>>,
+    last: &mut (*const u8, usize),
+    defence: u8,
+) {
+    while let Some(it) = fetch::<er_transmit>(|it| er_sai_poll_transmit(sai, it)) {
+        to.push_back(copy(it.data, it.len));
+    }
+    while let Some(event) = fetch::<er_sai_event>(|it| er_sai_poll_event(sai, it)) {
+        reach!(u32::from(defence) * 16 + event.kind as u32 => "SAI {defence} {:?}", event.kind);
+        copy(event.data, event.len);
+        *last = (event.data, event.len);
     }
 }
 

@@ -21,6 +21,9 @@ use crate::{
 const BANK_LEN: usize = 1024;
 const IDS: [u32; 2] = [KMC.value(), TRAIN.value()];
 
+const EXECUTE: usize = 10;
+const RECEIVE: usize = 11;
+
 struct Flash(Block, Fuse);
 
 struct World {
@@ -55,10 +58,17 @@ pub unsafe fn run(script: &mut Script) {
     };
     world.open(0, script);
     (0..2).for_each(|side| world.poll(side));
+    if !script.rarely() {
+        // Most runs start with a transport key, a KMAC and a session that is ready.
+        for request in [[0], [1]] {
+            world.on_store(0, &flash, &mut Script(&request));
+        }
+        world.rest();
+    }
     steps(script, Script::MAX_STEPS / 4, |script| match script.below(16) {
         action @ 0..6 => world.on_store(action, &flash, script),
         action => {
-            let side = script.below(2);
+            let Some(side) = side_or_rest(script) else { return world.rest() };
             let result = world.on_session(action, side, script);
             if !script.rarely() {
                 world.poll(side);
@@ -175,7 +185,7 @@ impl World {
                     &raw mut count,
                 )
             }
-            10 | 11 => {
+            EXECUTE => {
                 let result = er_store_execute(self.store.ptr(), session, script.u8() % 3);
                 reach!("store executes:", result);
                 result
@@ -189,6 +199,18 @@ impl World {
                 er_137_handle(session, self.now, data.as_ptr(), data.len(), &raw mut count)
             }
         }
+    }
+
+    unsafe fn rest(&mut self) -> er_result {
+        for side in [1, 0] {
+            while !self.inboxes[side].is_empty() {
+                for action in [RECEIVE, EXECUTE] {
+                    self.on_session(action, side, &mut Script(&[]));
+                    self.poll(side);
+                }
+            }
+        }
+        ER_OK
     }
 
     unsafe fn poll(&mut self, side: usize) {
