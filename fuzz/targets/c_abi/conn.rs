@@ -122,14 +122,10 @@ impl End {
         match kind {
             Kind::Tcp => er_tcp_init(handle, conn.1, config, platform, start, len),
             Kind::Safety => er_sl_init(handle, conn.1, config, platform, start, len),
-<<<<<<< HEAD
-            Kind::Ale => er_ale_only_init(handle, conn.1, config, start, len),
-=======
             Kind::Circuit => {
                 er_circuit_init(handle, conn.1, config, &circuit(script), platform, start, len)
             }
             Kind::Ale => er_ale_only_init(handle, conn.1, config, start, len),
->>>>>>> wfuzz
         };
         Self { kind, conn, buffer, inbox: VecDeque::new(), last: (std::ptr::null(), 0) }
     }
