@@ -223,3 +223,15 @@ fn only_blank_storage_is_made_anew() {
     banks.iter_mut().filter(|it| **it == b'E').for_each(|it| *it = 0);
     assert_eq!(open(train, &mut banks), Err(Error::Damaged));
 }
+
+#[test]
+fn a_serial_number_is_not_taken_for_a_peer() {
+    let mut rig = Rig::new(Method::Single, 1000);
+    rig.done(|kmc| kmc.add(entry(RBC.value(), &[ExpandedId::new(RBC.value() + 1)])));
+    assert_eq!(key_in(&rig.module, RBC, 2030), Err(KeyError::Missing));
+}
+
+#[test]
+fn methods_have_the_names_of_the_standard() {
+    assert_eq!([Method::Single, Method::All].map(Method::name), ["single", "all"]);
+}
