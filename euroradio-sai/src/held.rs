@@ -33,6 +33,10 @@ impl<B> Held<B> {
     pub(crate) fn has_passed(&self) -> bool {
         self.read < self.passed
     }
+
+    pub(crate) fn has_unjudged(&self) -> bool {
+        self.passed < self.end
+    }
 }
 
 impl<B: AsMut<[u8]>> Held<B> {

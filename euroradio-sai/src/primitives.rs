@@ -26,7 +26,7 @@ pub enum Event<'a> {
     Data(&'a [u8]),
     /// An error was counted, and the connection stays. [`Fault::Lost`] drops no message.
     Report(Fault),
-    /// The SAI releases the connection.
+    /// The SAI releases the connection; or, after [`stop`](crate::Sai::stop), would have.
     Disconnected(Fault),
 }
 

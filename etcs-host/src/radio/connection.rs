@@ -88,6 +88,10 @@ pub enum Event {
 ///
 /// One task may send while another receives, and cancelling either loses nothing. Dropping it
 /// starts a normal release; [`close`](Self::close) also waits for the end.
+///
+/// While 64 events wait to be fetched, nothing is read. On plain TCP and in class D that only holds
+/// the peer back. Class A, the SAI and HDLC supervise time, so there a pause of a few seconds then
+/// ends the connection.
 #[derive(Debug)]
 pub struct Connection {
     pub(super) shared: Owner,
@@ -122,7 +126,7 @@ impl Connection {
     /// Sends 1 to 25 octets without a MAC, ahead of all that is queued: from an RBC, on a serial line.
     ///
     /// # Errors
-    /// If that is not enabled, the length is wrong, or the last such message has not left yet.
+    /// If that is not enabled, the length is wrong, or four such messages are waiting.
     pub fn send_high_priority(&self, data: &[u8]) -> Result<(), Error> {
         self.shared.lock().send_high_priority(data)
     }

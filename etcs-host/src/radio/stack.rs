@@ -181,6 +181,7 @@ fn redundant(
     input: Input<'_, '_>,
 ) -> Outcome {
     let (gives_up, is_data) = (matches!(input, Input::Timeout), matches!(input, Input::Send(_)));
+    let is_last = matches!(input, Input::Disconnect(_));
     let output = match input {
         Input::Connect(called, application) => stack.connect(cx, called, application)?,
         Input::Listen(link) => return stack.listen(cx.now, link).and(Ok(None)),
@@ -193,7 +194,12 @@ fn redundant(
         Input::Timeout => stack.handle_timeout(cx),
     };
     wires.iter_mut().filter(|it| is_data && !it.is_up()).for_each(|it| it.cut_short = true);
-    for (link, order) in output.transmit.iter().flat_map(ale::Orders::iter) {
+    let orders = || output.transmit.iter().flat_map(ale::Orders::iter);
+    // A link that does not carry the DI, such as a standby, says nothing of what came before it.
+    for (link, wire) in (0..).map(LinkIndex).zip(wires.iter_mut()).filter(|_| is_last) {
+        wire.cut_short |= !orders().any(|it| matches!(it, (to, Order::Write(_)) if to == link));
+    }
+    for (link, order) in orders() {
         let wire = &mut wires[usize::from(link.0)];
         match order {
             Order::Reset => wire.reset(),

@@ -10,7 +10,7 @@ use std::{
 use etcs_types::{ApplicationType, Encode, ExpandedId};
 use euroradio_sai::{self as sai, Sai};
 use euroradio_sl::{Context, Reason, Release, RequestError, Role, TransportReason};
-use euroradio_transport::ale::{LinkIndex, LinkState};
+use euroradio_transport::ale::{Class, LinkIndex, LinkState};
 use getrandom::SysRng;
 use tokio::{io::ReadBuf, time::Sleep};
 
@@ -43,6 +43,7 @@ pub(super) struct State {
     pub(super) stack: Stack,
     cx: HostContext,
     pub(super) wires: Vec<Wire>,
+    class: Class,
     /// As the user was last told.
     links: [LinkState; Endpoint::MAX_LINKS],
     sai: Option<Box<Sai<Vec<u8>>>>,
@@ -84,6 +85,7 @@ impl State {
             wires: std::iter::repeat_with(|| Wire::new(endpoint.observer.clone()))
                 .take(wires)
                 .collect(),
+            class: endpoint.ale.class,
             links: [LinkState::Down; _],
             sai: endpoint
                 .sai
@@ -162,12 +164,8 @@ impl State {
     pub(super) fn has_room(&self) -> bool {
         let has_wire = self.wires.iter().any(|it| it.is_up() && it.unwritten() < WRITE_LIMIT);
         // Class A carries everything on one link, and its standby always has room.
-        let is_held_up = self
-            .wires
-            .iter()
-            .zip(self.links)
-            .any(|(wire, link)| link == LinkState::Active && wire.unwritten() >= WRITE_LIMIT)
-            && self.links.contains(&LinkState::Standby);
+        let is_held_up =
+            self.class == Class::A && self.wires.iter().any(|it| it.unwritten() >= WRITE_LIMIT);
         (has_wire && !is_held_up && self.stack.can_send() && !self.is_starting())
             || self.finished
             || self.release.is_some()

@@ -119,6 +119,44 @@ async fn class_a_switches_and_keeps_the_returned_link_as_standby() {
 }
 
 #[tokio::test]
+async fn class_a_holds_a_fast_sender_back_from_the_start() {
+    let (caller, called, _cuts, _listener) = pair(Class::A, None).await;
+    let send = async {
+        for _ in 0..3000 {
+            tokio::task::unconstrained(caller.send(&[7; 1023])).await.unwrap();
+        }
+        caller.close().await.unwrap();
+    };
+    let mut count = 0;
+    tokio::join!(send, async {
+        while called.recv().await.unwrap().is_some() {
+            count += 1;
+        }
+    });
+    assert_eq!(count, 3000);
+}
+
+#[tokio::test]
+async fn a_healthy_standby_does_not_hide_unsent_data() {
+    let mut endpoints = [OTHER, RBC].map(|id| rbc(id, Class::A, None));
+    for it in &mut endpoints {
+        (it.redundancy.silence, it.ale.closing_timeout) =
+            (Duration::from_mins(1), Duration::from_millis(50));
+    }
+    let listener = endpoints[1].listen_redundant(&ports()).await.unwrap();
+    let (caller, _called) = tokio::try_join!(
+        endpoints[0].connect_redundant(RBC, listener.local_addrs()),
+        listener.accept()
+    )
+    .unwrap();
+    let patience = Duration::from_millis(500);
+    while let Ok(sent) = tokio::time::timeout(patience, caller.send(&[7; 1023])).await {
+        sent.unwrap();
+    }
+    assert!(matches!(caller.close().await, Err(Error::Unsent)));
+}
+
+#[tokio::test]
 async fn what_the_cycle_holds_comes_out_before_the_release() {
     let (caller, called, _cuts, _listener) =
         pair(Class::D, Some(Defence::ExecutionCycle(ExecutionCycle::default()))).await;

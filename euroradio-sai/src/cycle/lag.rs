@@ -28,13 +28,13 @@ impl Lag {
         }
     }
 
-    /// 098 §5.4.9.4.7
-    pub(super) fn is_alarming(&self, config: &ExecutionCycle) -> bool {
-        self.delta_reaches(config.alarm_level.into())
+    /// 098 §5.4.9.4.7, `early` milliseconds before the end of the cycle.
+    pub(super) fn is_alarming(&self, config: &ExecutionCycle, early: i64) -> bool {
+        self.behind.saturating_sub(early) >= i64::from(config.alarm_level) * self.unit
     }
 
     pub(super) fn end_cycle(&mut self, config: &ExecutionCycle) -> Result<(), Fault> {
-        if self.is_alarming(config) {
+        if self.is_alarming(config, 0) {
             return Err(Fault::CycleAlarm);
         }
         // Any state but 0 counts: unless R is whole, a steady lag alternates between two states.

@@ -84,8 +84,9 @@ impl Cycler {
     }
 
     /// Whether the messages of this cycle would pass if it ended now.
-    pub(crate) fn is_fresh(&self) -> bool {
-        matches!(&self.step, Step::Up(lag) if !lag.is_alarming(&self.config))
+    pub(crate) fn is_fresh(&self, now: Instant) -> bool {
+        let early = self.cycle_end.millis().saturating_sub(now.millis()).cast_signed();
+        matches!(&self.step, Step::Up(lag) if !lag.is_alarming(&self.config, early))
     }
 
     /// Ends the cycles that are over, and runs Tsyn.

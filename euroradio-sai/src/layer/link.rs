@@ -125,7 +125,7 @@ impl Link {
         match &mut self.guard {
             Guard::Stamps(guard) => guard.farewell().map(|body| self.message(now, body)),
             Guard::Cycles(guard) => {
-                if guard.is_fresh() {
+                if guard.is_fresh(now) {
                     held.pass();
                 }
                 None

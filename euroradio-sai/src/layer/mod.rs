@@ -23,6 +23,8 @@ enum Phase {
         fault: Fault,
         farewell: Option<Message<'static>>,
     },
+    /// As `Releasing`, when the safe connection is gone already.
+    Stopped(Fault),
 }
 
 /// One end of the SAI on one safe connection. It can be started again for the next one.
@@ -72,13 +74,20 @@ impl<B: AsMut<[u8]>> Sai<B> {
     }
 
     /// The safe connection has ended. Data and reports that were waiting still come out of
-    /// [`handle_timeout`](Self::handle_timeout); nothing more is transmitted.
+    /// [`handle_timeout`](Self::handle_timeout), and then [`Event::Disconnected`] if something was
+    /// lost or too late. Nothing more is transmitted.
     pub fn stop(&mut self, now: Instant) {
         self.advance(now);
         if let Phase::Open(link) = &mut self.phase {
             link.end(self.now, &mut self.held);
+            if self.held.has_unjudged() {
+                self.release(Fault::CycleAlarm);
+            }
         }
-        self.phase = Phase::Idle;
+        self.phase = match self.phase {
+            Phase::Releasing { fault, .. } | Phase::Stopped(fault) => Phase::Stopped(fault),
+            Phase::Idle | Phase::Open(_) => Phase::Idle,
+        };
     }
 
     /// Sa-DATA.indication: the safety layer has delivered `octets`.
@@ -150,7 +159,7 @@ impl<B: AsMut<[u8]>> Sai<B> {
 
     fn next_transmit(&mut self) -> Option<Transmit<'static>> {
         match &mut self.phase {
-            Phase::Idle => None,
+            Phase::Idle | Phase::Stopped(_) => None,
             Phase::Open(link) => link.next_message(self.now),
             Phase::Releasing { farewell, .. } => farewell.take(),
         }
@@ -162,12 +171,13 @@ impl<B: AsMut<[u8]>> Sai<B> {
         let (transmit, event) =
             (self.next_transmit(), self.errors.next_report().map(Event::Report));
         match self.phase {
-            Phase::Releasing { fault, .. }
+            Phase::Releasing { fault, .. } | Phase::Stopped(fault)
                 if transmit.is_none() && event.is_none() && !self.held.has_passed() =>
             {
-                self.phase = Phase::Idle;
                 // 098 assigns no reason to the errors of the SAI.
-                let transmit = Some(Transmit::Disconnect(Reason::UNSPECIFIED));
+                let transmit = matches!(self.phase, Phase::Releasing { .. })
+                    .then_some(Transmit::Disconnect(Reason::UNSPECIFIED));
+                self.phase = Phase::Idle;
                 Output { transmit, event: Some(Event::Disconnected(fault)) }
             }
             _ => Output { transmit, event },
@@ -182,7 +192,7 @@ impl<B> Sai<B> {
             _ if self.has_events() => Some(self.now),
             Phase::Idle => None,
             Phase::Open(link) => Some(link.deadline(self.now)),
-            Phase::Releasing { .. } => Some(self.now),
+            Phase::Releasing { .. } | Phase::Stopped(_) => Some(self.now),
         }
     }
 
@@ -192,7 +202,7 @@ impl<B> Sai<B> {
             Phase::Idle if !self.has_events() => State::Idle,
             Phase::Open(link) if link.is_up() => State::Connected,
             Phase::Open(_) => State::Starting,
-            Phase::Idle | Phase::Releasing { .. } => State::Closing,
+            Phase::Idle | Phase::Releasing { .. } | Phase::Stopped(_) => State::Closing,
         }
     }
 

@@ -117,3 +117,38 @@ fn held_data_survives_later_input_and_the_end_of_the_connection() {
     assert_eq!(rig.wait(220), [Data(vec![2, 2]), Data(vec![3])]);
     assert_eq!((rig.0.state(), rig.0.deadline()), (State::Idle, None));
 }
+
+/// What the user hears after the safe connection has ended, with nothing transmitted.
+fn stopped(mut rig: Rig, now: u64) -> Vec<Seen> {
+    rig.0.stop(at(now));
+    let mut seen = Vec::new();
+    while rig.0.deadline().is_some() {
+        let Output { transmit, event } = rig.0.handle_timeout(at(now));
+        assert!(transmit.is_none());
+        seen.push(match event.unwrap() {
+            Event::Data(data) => Data(data.into()),
+            Event::Disconnected(fault) => Released(fault),
+            other => panic!("{other:?}"),
+        });
+    }
+    seen
+}
+
+#[test]
+fn a_loss_just_before_the_end_is_still_told() {
+    let mut rig = Rig::cycling(ec(|_| ()), 200);
+    rig.handle(10, &cyclic(1, 100, Ack::None, &[1]));
+    assert_eq!(rig.0.handle(at(10), &cyclic(3, 100, Ack::None, &[3])).event, None);
+    assert_eq!(stopped(rig, 10), [Data(vec![1]), Released(Fault::TooManyLost)]);
+}
+
+#[test]
+fn the_last_cycle_is_judged_by_the_part_of_it_that_has_passed() {
+    // The peer's counter was 119 when our second cycle began, and the alarm is at 1000 ms.
+    for (now, heard) in [(2999, Data(vec![7])), (3000, Released(Fault::CycleAlarm))] {
+        let mut rig = Rig::cycling(ec(|it| it.period = ms(2000)), 100);
+        rig.handle(1999, &cyclic(1, 119, Ack::None, &[]));
+        rig.handle(now, &cyclic(2, 119, Ack::None, &[7]));
+        assert_eq!(stopped(rig, now), [heard]);
+    }
+}

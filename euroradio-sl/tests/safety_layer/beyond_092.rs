@@ -253,7 +253,7 @@ fn rejections_are_counted_by_cause_across_connections() {
     for (number, &cause) in Cause::ALL.iter().enumerate() {
         let expected = [(Cause::Mac, 3), (Cause::Length, 1)].into_iter().find(|it| it.0 == cause);
         assert_eq!(rig.layer.rejections().count(cause), expected.map_or(0, |it| it.1));
-        assert_eq!(cause as usize, number);
+        assert_eq!(cause as usize, number + 1);
     }
 }
 

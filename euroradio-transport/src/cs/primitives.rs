@@ -106,6 +106,9 @@ pub enum Fault {
     /// See [`Config::closing_timeout`](super::Config::closing_timeout).
     #[error("the peer has not confirmed the release")]
     ClosingTimeout,
+    /// DR has come while data was still queued.
+    #[error("the peer has released the connection before it had taken all data")]
+    Unsent,
     /// `handle_closed` was called under a transport connection.
     #[error("the call has ended")]
     CallLost,

@@ -133,6 +133,20 @@ fn a_full_queue_refuses_and_changes_nothing() {
     same(&ends[1].events, "0/0");
 }
 
+#[test]
+fn data_that_the_peers_release_overtakes_is_reported() {
+    let mut ends = started();
+    exchange(&mut ends);
+    for _ in 0..2 {
+        ends[1].connection.send(&[1; 1023]).unwrap();
+    }
+    for end in &mut ends {
+        end.connection.disconnect(Instant::default(), Reason::normal(0)).unwrap();
+    }
+    exchange(&mut ends);
+    assert_eq!(ends.map(|it| it.connection.fault()), [None, Some(Fault::Unsent)]);
+}
+
 // 037 §7.1.7.3, 037 §8.1.5.7
 #[test]
 fn high_priority_data_goes_only_to_the_train() {

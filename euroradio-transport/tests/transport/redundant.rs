@@ -21,6 +21,8 @@ struct Wire {
     delay: u64,
     /// Nothing passes, and no new TCP connection comes up.
     is_cut: bool,
+    /// How much longer an attempt to open it takes to fail, while it is cut.
+    patience: u64,
     /// Which ends still have this TCP connection.
     held: [bool; 2],
 }
@@ -110,7 +112,7 @@ impl Sim {
                 && self.released[1].is_none()
                 && self.ends[1].listen(now, link).is_ok();
             if wire.is_cut || !wire.held[1] {
-                wire.pipes[0].push_back((self.now + 1, None));
+                wire.pipes[0].push_back((self.now + 1 + wire.patience, None));
             }
         }
         if is_called {
@@ -262,6 +264,36 @@ fn a_link_returns_and_takes_over_across_the_wrap() {
     sim.cut(0, true);
     sim.run(5);
     assert_eq!(sim.released, [Some(TransportReason::NETWORK_ERROR); 2]);
+}
+
+// 098 §6.5.4.8.2
+#[test]
+fn attempts_that_time_out_in_turn_do_not_keep_the_connection() {
+    for class in [Class::A, Class::D] {
+        let mut sim = Sim::open(class, [1, 1]);
+        for link in 0..2 {
+            sim.wires[link].patience = 3000;
+            sim.cut(link, true);
+            sim.run(2000);
+        }
+        assert_eq!(sim.released[0], None);
+        sim.run(12_000);
+        assert_eq!(sim.released[0], Some(TransportReason::NETWORK_ERROR));
+    }
+}
+
+#[test]
+fn an_idle_link_that_has_returned_keeps_the_connection() {
+    let mut sim = Sim::open(Class::D, [1, 1]);
+    for link in [0, 1, 0] {
+        sim.cut(link, true);
+        sim.run(10_000);
+        sim.wires[link].is_cut = false;
+        sim.run(2000);
+    }
+    sim.send(0, 7);
+    sim.run(5);
+    assert_eq!((sim.released, &sim.got[1][..]), ([None; 2], &[7][..]));
 }
 
 // 098 §6.6.2.2.5, §6.6.2.2.6

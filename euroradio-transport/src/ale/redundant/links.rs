@@ -54,6 +54,8 @@ pub(crate) struct Links<const N: usize> {
     /// Of class A.
     active: LinkIndex,
     is_initiator: bool,
+    /// How often, since the last packet, a lost link has left only newer attempts to open one.
+    blind_losses: u8,
     request: Kept,
 }
 
@@ -69,6 +71,7 @@ impl<const N: usize> Links<N> {
             count,
             active: LinkIndex::NORMAL,
             is_initiator: false,
+            blind_losses: 0,
             request: Kept::default(),
         }
     }
@@ -205,6 +208,7 @@ impl<const N: usize> Links<N> {
             return Err(Fault::Gap);
         }
         self.change(link, |it| (it.heard, it.failures, it.is_proven) = (now, 0, true));
+        self.blind_losses = 0;
         match (state, kind) {
             (State::WaitAu1, Kind::Au1 { .. }) => {
                 (self.active, self.request) = (link, Kept::of(user_data).unwrap_or_default());
@@ -274,10 +278,18 @@ impl<const N: usize> Links<N> {
         link: LinkIndex,
         why: Result<TransportReason, Fault>,
     ) -> Output<'static, T> {
+        let mut last_heard = now;
         self.change(link, |it| {
+            last_heard = it.heard;
             *it = Path { heard: now, failures: it.failures.saturating_add(1), ..Path::default() }
         });
-        let other = (0..self.count).map(LinkIndex).find(|&it| self.is_up(it));
+        // Attempts that time out in turn would otherwise stand in for each other for ever.
+        if self.paths.iter().all(|it| !it.is_up || (!it.is_proven && it.heard >= last_heard)) {
+            self.blind_losses = self.blind_losses.saturating_add(1);
+        }
+        let has_hope = self.connection.state != State::Open
+            || self.blind_losses < self.redundancy.tries.max(1);
+        let other = (0..self.count).map(LinkIndex).find(|&it| has_hope && self.is_up(it));
         let mut output = match (other, why) {
             // 098 §6.5.4.8.2
             (None, Ok(reason)) => {

@@ -24,7 +24,8 @@ pub type RedundantOutput<'a, T = &'static [u8]> = etcs_types::Output<Orders<T>, 
 pub struct Redundancy {
     /// How long the initiator waits before it opens a lost link again. Default: 1 s.
     pub retry: Duration,
-    /// After so many failures in a row, a link [is failing](LinkState::Failing). Default: 5.
+    /// After so many failures in a row, a link [is failing](LinkState::Failing); and if the links
+    /// fail in turn, with no packet between, the connection ends. Default: 5.
     pub tries: u8,
     /// Class A: a link that has been idle this long gets a keep-alive. Default: 1 s.
     pub keep_alive: Duration,

@@ -219,10 +219,14 @@ impl Connection {
         self.leaving.is_some() && self.queue.entries() == 1
     }
 
+    pub(super) fn has_unsent(&self) -> bool {
+        self.phase == Phase::Open && self.queue.entries() > 0 && !self.is_dr_next()
+    }
+
     /// Times the wait for credit.
     pub(super) fn watch(&mut self, config: &Config, now: Instant) {
         if self.phase == Phase::Open {
-            let waits = self.queue.entries() > 0 && !self.is_dr_next() && !self.outward.is_open();
+            let waits = self.has_unsent() && !self.outward.is_open();
             self.deadline = waits.then(|| self.deadline.unwrap_or(now + config.stall_timeout));
         }
     }

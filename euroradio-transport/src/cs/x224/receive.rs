@@ -118,6 +118,9 @@ impl<const N: usize> Multiplexer<N> {
                     }
                     self.replies.push(Reply::Dc(source, destination));
                 }
+                if it.has_unsent() {
+                    self.fault = Some(Fault::Unsent);
+                }
                 (it.phase, it.deadline) = (Phase::Over, None);
                 Ok(it.note(index, keep(inbox, data), Kind::Disconnected(translate(reason))))
             }
