@@ -62,14 +62,9 @@ class Random : public Handle<er_random, er_random_deinit> {
     er_result fill(uint8_t *out, size_t len) noexcept { return er_random_fill(*this, out, len); }
 };
 
-class Connection : Buffer<ER_CONN_BUFFER_LEN>, public Handle<er_conn, er_conn_deinit> {
+// An er_conn over any transport.
+class AnyConnection : public Handle<er_conn, er_conn_deinit> {
   public:
-    er_result init_tcp(const er_config &config, const er_platform &platform) noexcept {
-        return er_tcp_init(fresh(), sizeof(er_conn), &config, &platform, octets, sizeof octets);
-    }
-    er_result init_safety_layer(const er_config &config, const er_platform &platform) noexcept {
-        return er_sl_init(fresh(), sizeof(er_conn), &config, &platform, octets, sizeof octets);
-    }
     bool poll(er_transmit &transmit) noexcept {
         transmit.size = sizeof transmit;
         return er_conn_poll_transmit(*this, &transmit) == ER_OK;
@@ -77,6 +72,53 @@ class Connection : Buffer<ER_CONN_BUFFER_LEN>, public Handle<er_conn, er_conn_de
     bool poll(er_event &event) noexcept {
         event.size = sizeof event;
         return er_conn_poll_event(*this, &event) == ER_OK;
+    }
+};
+
+class Connection : Buffer<ER_CONN_BUFFER_LEN>, public AnyConnection {
+  public:
+    er_result init_tcp(const er_config &config, const er_platform &platform) noexcept {
+        return er_tcp_init(fresh(), sizeof(er_conn), &config, &platform, octets, sizeof octets);
+    }
+    er_result init_safety_layer(const er_config &config, const er_platform &platform) noexcept {
+        return er_sl_init(fresh(), sizeof(er_conn), &config, &platform, octets, sizeof octets);
+    }
+};
+
+class Circuit : Buffer<ER_CIRCUIT_BUFFER_LEN>, public AnyConnection {
+  public:
+    er_result init(const er_config &config, const er_circuit_config &circuit, const er_platform &platform) noexcept {
+        return er_circuit_init(fresh(), sizeof(er_conn), &config, &circuit, &platform, octets, sizeof octets);
+    }
+};
+
+class Redundant : Buffer<ER_REDUNDANT_BUFFER_LEN>, public Handle<er_redundant, er_redundant_deinit> {
+  public:
+    er_result init(const er_config &config, const er_redundancy &redundancy, const er_platform &platform) noexcept {
+        return er_redundant_init(fresh(), sizeof(er_redundant), &config, &redundancy, &platform, octets, sizeof octets);
+    }
+    bool poll(er_order &order) noexcept {
+        order.size = sizeof order;
+        return er_redundant_poll_order(*this, &order) == ER_OK;
+    }
+    bool poll(er_event &event) noexcept {
+        event.size = sizeof event;
+        return er_redundant_poll_event(*this, &event) == ER_OK;
+    }
+};
+
+template <size_t Len = ER_SAI_BUFFER_LEN> class Sai : Buffer<Len>, public Handle<er_sai, er_sai_deinit> {
+  public:
+    er_result init(const er_sai_config &config) noexcept {
+        return er_sai_init(fresh(), sizeof(er_sai), &config, this->octets, sizeof this->octets);
+    }
+    bool poll(er_transmit &transmit) noexcept {
+        transmit.size = sizeof transmit;
+        return er_sai_poll_transmit(*this, &transmit) == ER_OK;
+    }
+    bool poll(er_sai_event &event) noexcept {
+        event.size = sizeof event;
+        return er_sai_poll_event(*this, &event) == ER_OK;
     }
 };
 

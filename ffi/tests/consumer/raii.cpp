@@ -34,6 +34,30 @@ int main() {
         return 3;
     }
 
+    er_circuit_config line;
+    er_circuit_config_default(&line, sizeof line);
+    Circuit circuit;
+    if (circuit.init(config, line, platform) != ER_OK || er_conn_connect(circuit, 0, 0x0193C0F5, 0x10) != ER_OK ||
+        er_circuit_line_free(circuit, 0) != ER_OK || !circuit.poll(transmit) || transmit.data[0] != 0x7E) {
+        return 5;
+    }
+
+    er_redundancy redundancy;
+    er_redundancy_default(&redundancy, sizeof redundancy);
+    Redundant redundant;
+    er_order order;
+    if (redundant.init(config, redundancy, platform) != ER_OK ||
+        er_redundant_connect(redundant, 0, 0x0193C0F5, 0x10) != ER_OK || !redundant.poll(order)) {
+        return 6;
+    }
+
+    er_sai_config defence;
+    er_sai_config_default(&defence, sizeof defence, ER_SAI_TIME_STAMP);
+    Sai<> sai;
+    if (sai.init(defence) != ER_OK || er_sai_start(sai, 0, 1) != ER_OK || !sai.poll(transmit) || transmit.data[0] != 1) {
+        return 7;
+    }
+
     static uint8_t banks[2 * Store<10>::bank_len];
     er_storage storage = sized<er_storage>();
     storage.bank_len = Store<10>::bank_len;
