@@ -196,8 +196,8 @@ impl<M: AsRef<[u8]> + AsMut<[u8]>, S: Storage> KeyModule<M, S> {
     }
 
     /// The storage, for what it knows about a failure.
-    pub fn storage_mut(&mut self) -> &mut S {
-        &mut self.storage
+    pub fn storage(&self) -> &S {
+        &self.storage
     }
 
     pub(crate) fn format(&mut self) -> Result<(), Error> {

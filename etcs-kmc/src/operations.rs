@@ -132,11 +132,19 @@ from_row!(OperationRequest: id, domain, wish, decision, received);
 
 /// The key that the operator grants, for a new train or a changed area.
 #[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct Grant {
     /// Our entities that it may reach.
     pub trackside: Vec<ExpandedId>,
     /// When.
     pub validity: ValidityPeriod,
+}
+
+impl Grant {
+    /// A key for `trackside` during `validity`.
+    pub fn new(trackside: Vec<ExpandedId>, validity: ValidityPeriod) -> Self {
+        Self { trackside, validity }
+    }
 }
 
 impl crate::View<'_> {

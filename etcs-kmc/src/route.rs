@@ -25,6 +25,7 @@ numbered! {
 
 /// The time that a train is to spend with one RBC.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct Leg {
     /// The RBC.
     pub rbc: ExpandedId,
@@ -32,6 +33,13 @@ pub struct Leg {
     pub domain: Option<ExpandedId>,
     /// When, with whatever margin for delays.
     pub validity: ValidityPeriod,
+}
+
+impl Leg {
+    /// With `rbc`, whose Home KMC is `domain`, during `validity`.
+    pub fn new(rbc: ExpandedId, domain: Option<ExpandedId>, validity: ValidityPeriod) -> Self {
+        Self { rbc, domain, validity }
+    }
 }
 
 /// A key from which others are derived: the master key, or a train's.

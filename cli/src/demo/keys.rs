@@ -40,7 +40,7 @@ pub async fn abroad(world: &World) -> anyhow::Result<KeyId> {
     let request =
         wait_for(abroad, |view| Ok(view.list(&Listing::REQUESTS, &Query::default())?.pop()))
             .await?;
-    let grant = Grant { trackside: vec![FOREIGN_RBC], validity: parse::period("now", None)? };
+    let grant = Grant::new(vec![FOREIGN_RBC], parse::period("now", None)?);
     let key = abroad.change(operator, |it| it.accept(request.id, Some(&grant)))?[0];
     say!("  The operator there accepts, which issues key {key}.")?;
     wait_for(abroad, |view| {

@@ -104,7 +104,7 @@ impl RequestCommand {
                 let grant = from
                     .map(|from| period(from, until))
                     .transpose()?
-                    .map(|validity| Grant { trackside, validity });
+                    .map(|validity| Grant::new(trackside, validity));
                 print_ids(&desk.change(|it| it.accept(number, grant.as_ref()))?)
             }
             Self::Reject { number } => desk.change(|it| it.reject(number)),

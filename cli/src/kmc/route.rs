@@ -85,7 +85,7 @@ fn leg(text: &str) -> anyhow::Result<Leg> {
         .filter(|it| it.1.len() < 2)
         .context("expected RBC,FROM,UNTIL[,KMC]")?;
     let domain = rest.first().map(|it| values::kmc_id(it)).transpose()?;
-    Ok(Leg { rbc: values::entity_id(rbc)?, domain, validity: parse::period(from, Some(until))? })
+    Ok(Leg::new(values::entity_id(rbc)?, domain, parse::period(from, Some(until))?))
 }
 
 impl Route {

@@ -149,6 +149,7 @@ impl Connection {
             Traffic::PeerShut => self.segment(Side::Peer, Kind::Fin, &[]),
             Traffic::Reset => self.segment(Side::Local, Kind::Rst, &[]),
             Traffic::PeerReset => self.segment(Side::Peer, Kind::Rst, &[]),
+            _ => {}
         }
     }
 

@@ -88,7 +88,7 @@ impl Entity {
             (store?, Summary::default(), [KeyResult::OTHER; MAX_RESULTS]);
         while let Some(request) = session.next_request().await? {
             let reply = store.officer().execute(peer, &request, self.padding, &mut results);
-            let reply = reply.map_err(|error| store::Error::of(&mut store, error))?;
+            let reply = reply.map_err(|error| store::Error::of(&store, error))?;
             if let Body::Response(code, results) = reply {
                 let done = results.iter().filter(|&result| result == KeyResult::DONE).count();
                 summary.done += done;

@@ -19,6 +19,7 @@ pub trait Observer: fmt::Debug + Send + Sync {
 
 /// What has passed between us and the socket.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Traffic<'a> {
     /// The system has taken these octets.
     Sent(&'a [u8]),

@@ -66,8 +66,8 @@ pub enum Error {
 
 impl Error {
     /// `error` of `store`, with the system's reason if the file has failed.
-    pub fn of(store: &mut Store, error: etcs_keystore::Error) -> Self {
-        match &store.storage_mut().failure {
+    pub fn of(store: &Store, error: etcs_keystore::Error) -> Self {
+        match &store.storage().failure {
             Some(cause) => Self::Write(io::Error::new(cause.kind(), cause.to_string())),
             None => error.into(),
         }

@@ -227,8 +227,8 @@ fn only_blank_storage_is_made_anew() {
 #[test]
 fn a_serial_number_is_not_taken_for_a_peer() {
     let mut rig = Rig::new(Method::Single, 1000);
-    rig.done(|kmc| kmc.add(entry(RBC.value(), &[ExpandedId::new(RBC.value() + 1)])));
-    assert_eq!(key_in(&rig.module, RBC, 2030), Err(KeyError::Missing));
+    rig.done(|kmc| kmc.add(entry(7, &[RBC])));
+    assert_eq!(key_in(&rig.module, ExpandedId::new(7), 2030), Err(KeyError::Missing));
 }
 
 #[test]

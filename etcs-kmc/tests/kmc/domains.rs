@@ -213,9 +213,7 @@ async fn the_operator_decides_on_requests() {
 
     let id = ask(Reason::NewTrain, None).await;
     refused(net.on(ABROAD, |it| it.accept(id, None)), "say which trackside");
-    let key = net
-        .on(ABROAD, |it| it.accept(id, Some(&Grant { trackside: vec![R1], validity: always() })))
-        .unwrap()[0];
+    let key = net.on(ABROAD, |it| it.accept(id, Some(&Grant::new(vec![R1], always())))).unwrap()[0];
     let shorter = period("2020-01-01", "2060-01-01");
     let id = ask(Reason::PermissionEnds, Some(shorter)).await;
     assert_eq!(net.on(ABROAD, |it| it.accept(id, None)).unwrap(), [key]);

@@ -5,7 +5,7 @@ use etcs_kmc::route::{Leg, Parent};
 use crate::rig::*;
 
 fn leg(rbc: ExpandedId, until: &str) -> Leg {
-    Leg { rbc, domain: (rbc != R1).then_some(ABROAD), validity: period("2020-01-01", until) }
+    Leg::new(rbc, (rbc != R1).then_some(ABROAD), period("2020-01-01", until))
 }
 
 #[tokio::test(flavor = "multi_thread", worker_threads = 2)]

@@ -1,5 +1,7 @@
 //! Flash that insists on erasure before writing, and loses its power on cue.
 
+use std::cell::Cell;
+
 use etcs_keystore::{Bank, Storage, StorageFailed, UNIT_LEN, Unit};
 
 pub const ERASED: Unit = [0xFF; UNIT_LEN];
@@ -8,18 +10,22 @@ pub const ERASED: Unit = [0xFF; UNIT_LEN];
 pub struct Flash {
     pub banks: [Vec<Unit>; 2],
     /// How many more units may change.
-    pub power: usize,
+    pub power: Cell<usize>,
     /// How many octets of the unit that is cut take their new value.
-    pub torn: usize,
+    pub torn: Cell<usize>,
 }
 
 impl Flash {
     pub fn new(units: usize) -> Self {
-        Self { banks: [vec![ERASED; units], vec![ERASED; units]], power: usize::MAX, torn: 0 }
+        Self {
+            banks: [vec![ERASED; units], vec![ERASED; units]],
+            power: usize::MAX.into(),
+            torn: 0.into(),
+        }
     }
 
     fn set(&mut self, bank: Bank, at: usize, new: &Unit) -> Result<(), StorageFailed> {
-        let len = if self.power == 0 { std::mem::take(&mut self.torn) } else { UNIT_LEN };
+        let len = if self.power.get() == 0 { self.torn.take() } else { UNIT_LEN };
         self.banks[bank as usize][at][..len].copy_from_slice(&new[..len]);
         self.sync()
     }
@@ -52,7 +58,7 @@ impl Storage for Flash {
     }
 
     fn sync(&mut self) -> Result<(), StorageFailed> {
-        self.power = self.power.checked_sub(1).ok_or(StorageFailed)?;
+        self.power.set(self.power.get().checked_sub(1).ok_or(StorageFailed)?);
         Ok(())
     }
 }

@@ -61,8 +61,8 @@ impl Store {
         Self { content: Content::of(&module), module, is_forged: false, memory_len, cut: None }
     }
 
-    pub fn flash(&mut self) -> Flash {
-        Flash { power: usize::MAX, ..self.module.storage_mut().clone() }
+    pub fn flash(&self) -> Flash {
+        powered(&self.module)
     }
 
     pub fn open(&self, flash: Flash) -> Result<Module, Error> {
@@ -79,9 +79,10 @@ impl Store {
             let flash = self.flash();
             let mut twin = self.open(flash).unwrap();
             std::mem::swap(&mut twin, &mut self.module);
-            (twin.storage_mut().power, twin.storage_mut().torn) = (power, torn);
+            twin.storage().power.set(power);
+            twin.storage().torn.set(torn);
             let has_failed = work(&mut twin).is_err();
-            let flash = Flash { power: usize::MAX, ..twin.storage_mut().clone() };
+            let flash = powered(&twin);
             (has_failed, Content::of(&self.open(flash).expect("a power cut has damaged the store")))
         });
         let result = work(&mut self.module).unwrap();
@@ -97,4 +98,8 @@ impl Store {
         reach!("keys held:", code self.content.keys.len());
         result
     }
+}
+
+fn powered(module: &Module) -> Flash {
+    Flash { power: usize::MAX.into(), ..module.storage().clone() }
 }

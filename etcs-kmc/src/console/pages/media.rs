@@ -127,8 +127,9 @@ pub fn transport_keys(visit: &Visit) -> Result<Response> {
 }
 
 pub fn ask_answers(_: &Visit) -> Result<Form> {
-    let files = Input::files("Medium", "", true)
-        .hint("A ZIP archive, or single files; at most 64 MiB and 200,000 files.");
+    let files = Input::files("Medium", "", true).hint(
+        "A ZIP archive of up to 200,000 files, or up to 10,000 single files; at most 64 MiB.",
+    );
     Ok(Form::new("Upload answers", "Upload", "/media")
         .intro("The answers of entities, and any message of a foreign KMC.")
         .with([files]))
