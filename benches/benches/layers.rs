@@ -8,8 +8,8 @@ use criterion::{Criterion, criterion_group, criterion_main};
 use etcs_crypto::{Backend, Nonce, purpose::Session};
 use etcs_keystore::{Config, Consent, KeyModule, Method, RamStorage, bank_len};
 use etcs_types::{ApplicationType, Encode, Instant};
-use euroradio_sl::{Context, Indication, SafetyLayer};
-use euroradio_transport::ale;
+use euroradio_sl::{Context, Indication, Role, SafetyLayer};
+use euroradio_transport::{ale, cs};
 use subset137_codec::{Body, Header, KeyStruct, Message, SequenceNumber, TransactionNumber};
 use testkit::{Scripted, example::*, keys::*, octets, unhex};
 
@@ -81,5 +81,63 @@ fn keys(c: &mut Criterion) {
     c.bench_function("subset137/parse-97", |b| b.iter(|| Message::parse(black_box(&wire)).is_ok()));
 }
 
-criterion_group!(layers, crypto, radio, keys);
+fn between_rbcs(c: &mut Criterion) {
+    use euroradio_sai::{Config, Defence, Event, Sai, TimeStamps, Transmit};
+    let carry = |transmit: Option<Transmit>| match transmit {
+        Some(Transmit::Send(message)) => octets(&message),
+        _ => unreachable!(),
+    };
+    let (config, now) =
+        (Config::new(Defence::TimeStamp(TimeStamps::default())), Instant::default());
+    let [mut caller, mut called] = [(); 2].map(|()| Sai::new(config, []).unwrap());
+    let _ = called.start(now, Role::Responder);
+    let mut message = carry(caller.start(now, Role::Initiator).transmit);
+    for _ in 0..2 {
+        message = carry(called.handle(now, &message).transmit);
+        message = carry(caller.handle(now, &message).transmit);
+    }
+    assert_eq!(called.handle(now, &message).event, Some(Event::Connected));
+    c.bench_function("sai/send-and-receive-64", |b| {
+        b.iter(|| {
+            let message = carry(caller.send(now, &[7; 64]).unwrap().transmit);
+            assert!(matches!(called.handle(now, &message).event, Some(Event::Data(_))));
+        });
+    });
+}
+
+fn circuit(c: &mut Criterion) {
+    let mut call = cs::Call::<_, 1>::new(cs::Config::new(TRAIN), vec![0; cs::BUFFER_LEN]).unwrap();
+    call.connect(Instant::default(), RBC, ApplicationType::ETCS_LEVEL_2, &AU1[..]).unwrap();
+    let (line, mut deframer) =
+        (call.poll_transmit(Instant::default()).unwrap().to_vec(), cs::wire::Deframer::default());
+    c.bench_function("hdlc/deframe", |b| {
+        b.iter(|| deframer.push(&mut black_box(&line[..])).unwrap().is_ok());
+    });
+    let tpdu =
+        [unhex("18EF00000001 20 C1051002987654 C2051001123456 87020001"), AU1.into()].concat();
+    c.bench_function("x224/parse-cr", |b| {
+        b.iter(|| cs::wire::Tpdu::parse(black_box(&tpdu)).unwrap());
+    });
+}
+
+fn between_kmcs(c: &mut Criterion) {
+    use subset038_codec::*;
+    let header = Header {
+        onboard: TRAIN,
+        sender: KMC,
+        receiver: KMC,
+        issued: Date::of(years(2027, 2028).start()),
+        transaction: TransactionNumber(1),
+    };
+    let body = Body::Negack(MessageType::KMAC_DELETION, NegackReason::UNKNOWN_KEY);
+    let (message, kkmc1, mut buffer) = (Message { header, body }, key(3).expand(), [0; 100]);
+    c.bench_function("subset038/sign-and-verify", |b| {
+        b.iter(|| {
+            let octets = message.sign(&kkmc1, &mut buffer).unwrap();
+            assert!(Unverified::parse(octets).unwrap().verify(&kkmc1).is_ok());
+        });
+    });
+}
+
+criterion_group!(layers, crypto, radio, between_rbcs, circuit, keys, between_kmcs);
 criterion_main!(layers);
