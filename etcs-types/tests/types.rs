@@ -138,3 +138,38 @@ fn every_day_of_the_century_is_found_from_its_time() {
         assert!(UtcHour::of(UtcTime::from_unix_seconds(outside)).is_err());
     }
 }
+
+#[test]
+fn a_key_id_is_read_as_it_is_printed() {
+    let id: KeyId = " rbc:591/245/7 ".parse().unwrap();
+    assert_eq!((id.to_string(), id.to_string().parse()), ("0193C0F5/7".into(), Ok(id)));
+    for wrong in ["05000001", "05000001/", "05000001/x", "05000001/4294967296"] {
+        assert_eq!(wrong.parse::<KeyId>(), Err(ParseIdError::Key));
+    }
+}
+
+#[test]
+fn periods_that_only_touch_do_not_overlap() {
+    let year = |year| UtcHour::new(year, 1, 1, 0).unwrap();
+    let period =
+        |from, until: Option<u16>| ValidityPeriod::new(year(from), until.map(year)).unwrap();
+    let ours = period(2020, Some(2022));
+    for (other, expected) in [
+        (period(2022, None), false),
+        (period(2019, Some(2020)), false),
+        (period(2021, None), true),
+        (period(2019, Some(2021)), true),
+    ] {
+        assert_eq!([ours.overlaps(other), other.overlaps(ours)], [expected; 2], "{other:?}");
+    }
+}
+
+#[test]
+fn a_writer_takes_text_and_shows_none_of_it() {
+    use std::fmt::Write;
+    let mut buffer = [0; 8];
+    let mut out = Writer::new(&mut buffer);
+    write!(out, "ty{}", ApplicationType::RBC_RBC).unwrap();
+    assert_eq!(format!("{out:?}"), "Writer { len: 4, .. }");
+    assert_eq!(out.finish().unwrap(), b"ty1B");
+}

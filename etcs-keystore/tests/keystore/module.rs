@@ -235,3 +235,18 @@ fn a_serial_number_is_not_taken_for_a_peer() {
 fn methods_have_the_names_of_the_standard() {
     assert_eq!([Method::Single, Method::All].map(Method::name), ["single", "all"]);
 }
+
+#[test]
+fn lent_storage_keeps_the_keys_and_debug_shows_none() {
+    let (mut storage, mut kmc) = (RamStorage::new(vec![0; 2 * bank_len(200)]), Requests::to(TRAIN));
+    let mut module =
+        KeyModule::create(config(TRAIN, Method::Single), vec![0; 200], &mut storage).unwrap();
+    for request in [kmc.install(), kmc.add(entry(1, &[RBC]))] {
+        module.officer().apply(&request, Consent::Routine).unwrap();
+    }
+    let shown = format!("{module:?} {:?} {:?}", module.user(), module.storage());
+    assert!(shown.starts_with("KeyModule { state: Operational, config: Config {"), "{shown}");
+    assert!(shown.ends_with("method: Single }, .. } User(..) RamStorage(..)"), "{shown}");
+    drop(module);
+    assert_eq!(KeyModule::open(vec![0; 200], &mut storage).unwrap().status().keys, 1);
+}

@@ -8,3 +8,4 @@ mod outgoing;
 mod properties;
 mod recorded;
 mod rig;
+mod texts;

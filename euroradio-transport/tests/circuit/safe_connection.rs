@@ -147,6 +147,24 @@ fn data_that_the_peers_release_overtakes_is_reported() {
     assert_eq!(ends.map(|it| it.connection.fault()), [None, Some(Fault::Unsent)]);
 }
 
+#[test]
+fn a_lost_carrier_or_testab_ends_the_safe_connection() {
+    let mut ends = started();
+    let End { connection, cx, .. } = &mut ends[0];
+    assert_eq!(connection.connect(cx, RBC, ApplicationType(0x10)), Err(RequestError::State));
+    exchange(&mut ends);
+    let End { connection, cx, .. } = &mut ends[0];
+    let reason = sl::TransportReason::NETWORK_ERROR;
+    let lost = Event::Disconnected(sl::Release::Transport(reason));
+    assert_eq!(connection.handle_closed(cx, reason), Some(lost));
+    assert_eq!((connection.state(), connection.is_closed()), (State::Closed, true));
+
+    let [End { mut connection, mut cx, .. }, _] = started();
+    cx.now = cx.now + connection.safety().config().testab;
+    let late = connection.handle_timeout(&mut cx);
+    assert!(matches!(late, Some(Event::Disconnected(it)) if it.reason() == Reason::TESTAB));
+}
+
 // 037 §7.1.7.3, 037 §8.1.5.7
 #[test]
 fn high_priority_data_goes_only_to_the_train() {

@@ -3,4 +3,5 @@
 mod ale;
 mod dns;
 mod redundant;
+mod redundant_connection;
 mod safe_connection;
