@@ -143,3 +143,45 @@ fn of_two_redundant_modules_the_worse_answer_goes_out() {
     assert_eq!(worse_notification(ranked[0].octets(), good.apply(&other).octets()), Err(Unrelated));
     assert_eq!(worse_notification(&request, &request), Err(Unrelated));
 }
+
+#[test]
+fn of_two_refusals_the_first_modules_goes_out() {
+    let [mut full, mut forged] = [10, 1000].map(|len| Rig::new(Method::Single, len));
+    let mut request = full.kmc.add(entry(1, &[RBC]));
+    let one = full.apply(&request);
+    request[30] ^= 1;
+    let other = forged.apply(&request);
+    assert_ne!(one.result, other.result);
+    assert_eq!(worse_notification(one.octets(), other.octets()), Ok(one.octets()));
+}
+
+/// Whoever knows the key of a CBC-MAC can make up for one changed block in the next.
+#[test]
+fn another_transport_key_with_the_same_mac_is_no_repetition() {
+    use etcs_crypto::{Des, cipher::KeyInit, des};
+    let mut rig = Rig::blank(config(TRAIN, Method::Single), 1000);
+    let request = rig.kmc.install();
+    rig.apply(&request);
+    let k1 =
+        des::Des::new_from_slice(&subset114_codec::predefined_key().expose_secret()[..8]).unwrap();
+    let state = |octets: &[u8]| {
+        let mut state = [0; 8];
+        k1.chain(&mut state, octets[..40].as_chunks().0);
+        state
+    };
+    let mut forged = request.clone();
+    forged[32] ^= 3;
+    for (at, (old, new)) in (40..).zip(state(&request).into_iter().zip(state(&forged))) {
+        forged[at] ^= old ^ new;
+    }
+    let result = rig.apply(&forged).result;
+    assert!(![ResultCode::PROCESSED, ResultCode::MAC].contains(&result), "{result}");
+}
+
+#[test]
+fn the_key_is_to_blame_if_not_even_one_peer_fits() {
+    let peers = [1, 2, 3].map(|it| ExpandedId::new(RBC.value() + it));
+    let mut rig = Rig::new(Method::Single, memory_len(2, 3));
+    rig.done(|kmc| kmc.add(entry(1, &peers)));
+    assert_eq!(rig.ask(|kmc| kmc.add(entry(2, &[RBC]))), ResultCode::TOO_MANY_KEYS);
+}

@@ -78,3 +78,13 @@ fn making_a_store_over_an_old_one_leaves_nothing_of_it() {
         assert!(!holds(&rig.flash.octets(), kmac(1).expose_secret()));
     }
 }
+
+#[test]
+fn lent_storage_is_erased_and_made_durable_too() {
+    let mut rig = Rig::new(Method::Single, 500);
+    rig.done(|kmc| kmc.add(entry(1, &[RBC])));
+    let mut module = KeyModule::open(vec![0; 500], &mut rig.flash).unwrap();
+    module.officer().apply(&rig.kmc.sign(Body::DeleteKey(key_id(1))), Consent::Routine).unwrap();
+    drop(module);
+    assert!(!holds(&rig.flash.after_restart(|_| true).octets(), kmac(1).expose_secret()));
+}

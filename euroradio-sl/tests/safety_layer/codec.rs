@@ -63,3 +63,8 @@ proptest! {
         prop_assert_eq!(SaPdu::parse(&wire), Ok(sapdu));
     }
 }
+
+#[test]
+fn the_longest_sapdu_is_a_header_1023_octets_and_a_mac() {
+    assert_eq!(euroradio_sl::MAX_SAPDU_LEN, 1032);
+}
