@@ -64,7 +64,7 @@ fn run(rig: &mut Rig, step: &Step) -> Vec<Seen> {
     }
 }
 
-/// The rows of 037 Table 25, with the responder's time-out.
+/// The rows of the state table, with the responder's time-out.
 fn is_a_row(from: State, step: &Step, seen: &[Seen], to: State) -> bool {
     use State::{Idle, WaitAr, WaitAu3, WaitResponse, WaitTransport};
     let transport_gone = matches!(step, Step::Indicate(2, _));
@@ -92,6 +92,7 @@ fn is_a_row(from: State, step: &Step, seen: &[Seen], to: State) -> bool {
 proptest! {
     #![proptest_config(testkit::seeded(512))]
 
+    // 037 Table 25
     #[test]
     fn any_sequence_of_events_stays_in_the_state_table(
         initiator: bool,
